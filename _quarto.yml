@@ -18,6 +18,8 @@ website:
         contents: "guide/*.ipynb"
       - section: Tutorial
         contents: "paper/*.ipynb"
+      - section: Appendix
+        contents: "appendix/*.ipynb"
       - section: Library
         contents:
           - library/00_index.ipynb

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-CHAPTERS = sorted((Path(__file__).resolve().parents[2] / "nbs" / "paper").glob("*.ipynb"))
+NBS = Path(__file__).resolve().parents[2] / "nbs"
+CHAPTERS = sorted([*NBS.glob("paper/*.ipynb"), *NBS.glob("appendix/*.ipynb")])
 # ldml, its dependencies by their import names, and what runs any notebook.
 INSTALLED = {"ldml", "matplotlib", "numpy", "pandas", "scipy", "sklearn", "threadpoolctl", "tqdm"}
 INSTALLED |= {"IPython", *sys.stdlib_module_names}
