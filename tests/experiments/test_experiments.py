@@ -303,9 +303,9 @@ def test_figures_are_drawn_from_a_part_of_the_methods(tmp_path):
 
 
 def test_the_coverage_table_has_every_numbered_item():
-    cells = json.loads((BOOK / "22_coverage.ipynb").read_bytes())["cells"]
+    cells = json.loads((BOOK.parent / "appendix" / "10_coverage.ipynb").read_bytes())["cells"]
     text = "\n".join("".join(cell["source"]) for cell in cells)
-    rows = re.findall(r"^\| (\w+?)s? ([\w. ]+?) \|.*\]\(\w+\.ipynb", text, re.M)
+    rows = re.findall(r"^\| (\w+?)s? ([\w. ]+?) \|.*\]\([\w./]+\.ipynb", text, re.M)
     covered = {f"{kind} {n}" for kind, numbers in rows for n in numbers.split(" and ")}
     numbered = {
         "Algorithm": "1 2 3 4 5 6 7",
