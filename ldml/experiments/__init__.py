@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['METHODS', 'Method', 'compare', 'error_at_size', 'size_at_error', 'Problem']
 
-# %% ../../nbs/appendix/41_harness.ipynb #0be5d5fa
+# %% ../../nbs/appendix/41_harness.ipynb #50edb13b
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -71,6 +72,10 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         "hdbscan": Method(_baselines.hdbscan, random=False),
     }
 )
+
+# %% ../../nbs/appendix/41_harness.ipynb #d2587f2d
+_ours = _whole_fit
+sys.modules["ldml._baselines"] = _baselines
 
 # %% ../../nbs/appendix/41_harness.ipynb #d71549aa
 def _runs(method: Method, sample: Sample, seed: int) -> pd.DataFrame:

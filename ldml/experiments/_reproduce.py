@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Jobs', 'Figures', 'STUDIES', 'SAVE_EVERY', 'add_arguments', 'run']
 
-# %% ../../nbs/appendix/47_reproduce.ipynb #4bc4f51d
+# %% ../../nbs/appendix/47_reproduce.ipynb #497b5181
 import argparse
 import multiprocessing
 import signal
@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import closing
-from dataclasses import fields
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -77,22 +77,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"{text} (default: %(default)s)",
         )
 
-# %% ../../nbs/appendix/47_reproduce.ipynb #d380b2c6
-def _earlier_runs(path: Path, args: argparse.Namespace, jobs: list[Job]) -> pd.DataFrame:
-    """The runs in `path` that stay, once it is clear that `jobs` can join them."""
+# %% ../../nbs/appendix/47_reproduce.ipynb #b6bc267f
+def _earlier_runs(path: Path, args: argparse.Namespace) -> pd.DataFrame:
+    """The runs in `path` that stay."""
     if not path.exists():
         return pd.DataFrame(columns=KEY + SCORES)
     runs = read_runs(path)
     if args.redo:
         runs = runs[~(runs["study"].isin(args.studies) & runs["method"].isin(args.methods))]
-    wanted = {job.study: job.sizes for job in jobs}
-    for study, sizes in runs[["study", "sizes"]].drop_duplicates().to_numpy():
-        if wanted.get(study, sizes) != sizes:
+    return runs
+
+
+def _jobs(study: str, args: argparse.Namespace, runs: pd.DataFrame, path: Path) -> list[Job]:
+    """The chosen methods' jobs in one study, on the same samples as its earlier `runs`."""
+    labels = runs.loc[runs["study"] == study, "sizes"].unique()
+    sizes = Sizes(args.rows, args.columns, args.seeds, args.ablation_seeds, args.trials, args.draw)
+    sizes = replace(sizes, one_sample=any("/seed" not in label for label in labels))
+    jobs = [job for job in STUDIES[study][0](sizes) if job.method in args.methods]
+    for label in labels:
+        if jobs and label != jobs[0].sizes:
             raise ValueError(
-                f"{path} holds the study {study} with {sizes}, not {wanted[study]}. "
+                f"{path} holds the study {study} with {label}, not {jobs[0].sizes}. "
                 "Give the same sizes to carry on, or another folder with --out."
             )
-    return runs
+    return jobs
 
 
 def _save(parts: list[pd.DataFrame], path: Path) -> pd.DataFrame:
@@ -159,23 +167,19 @@ def _complete(runs: pd.DataFrame, jobs: list[Job], path: Path, processes: int) -
         runs = _save(parts, path)
     return runs
 
-# %% ../../nbs/appendix/47_reproduce.ipynb #8bc65f8f
+# %% ../../nbs/appendix/47_reproduce.ipynb #f239458c
 def run(args: argparse.Namespace) -> None:
     """Run `ldml reproduce`."""
-    sizes = Sizes(**{field.name: getattr(args, field.name) for field in fields(Sizes)})
-    studies = [study for study in STUDIES if study in args.studies]
-    jobs = [
-        job for name in studies for job in STUDIES[name][0](sizes) if job.method in args.methods
-    ]
-    if not jobs:
-        raise ValueError(f"None of these methods takes part in {' or '.join(studies)}.")
-    folder = Path(args.out)
+    studies, folder = [study for study in STUDIES if study in args.studies], Path(args.out)
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"--out must be a folder, and {folder} is a file.")
+    runs = _earlier_runs(path := folder / "runs.csv", args)
+    jobs = [job for study in studies for job in _jobs(study, args, runs, path)]
+    if not jobs:
+        raise ValueError(f"None of these methods takes part in {' or '.join(studies)}.")
     folder.mkdir(parents=True, exist_ok=True)
-    path = folder / "runs.csv"
     check_target(path)
-    runs = _complete(_earlier_runs(path, args, jobs), jobs, path, args.jobs)
+    runs = _complete(runs, jobs, path, args.jobs)
     print(f"Wrote {len(runs):,} runs to {path}.")
     for study in () if args.no_figures else studies:
         if len(part := runs[runs["study"] == study]):

@@ -25,7 +25,7 @@ from .._files import FilePath
 from ..corruption import Sample, gaussian, paper_attack, student_t, sweep_data
 from . import METHODS, _quartiles, _runs, _scores_within
 
-# %% ../../nbs/appendix/42_study.ipynb #e1871d62
+# %% ../../nbs/appendix/42_study.ipynb #d477c34d
 @dataclass(frozen=True)
 class Sizes:
     """How large the study is. The first three defaults are the paper's."""
@@ -36,11 +36,13 @@ class Sizes:
     ablation_seeds: int = 10
     trials: int = 200
     draw: int = 0
+    one_sample: bool = False  # for all the seeds, as in the paper
 
     @property
     def label(self) -> str:
         """What fixes the samples. Runs with different labels cannot be pooled."""
-        return f"n={self.rows} d={self.columns} draw={self.draw}/seed"
+        each = "" if self.one_sample else "/seed"
+        return f"n={self.rows} d={self.columns} draw={self.draw}{each}"
 
 
 W_LOW = 0.02  # the share of the paper's smallest group
@@ -50,7 +52,8 @@ SWEEP_ROWS = 2.265  # the paper's sweep has this many times the rows of an attac
 @lru_cache(maxsize=1)
 def draw_sample(name: str, sizes: Sizes, seed: int) -> Sample:
     """The sample "sweep", or an attack such as "line" or, with heavy tails, "line-t5"."""
-    rng = np.random.default_rng([sizes.draw, seed, 1])  # not the stream that the methods get
+    stream = [sizes.draw] if sizes.one_sample else [sizes.draw, seed, 1]  # 1: not the methods' own
+    rng = np.random.default_rng(stream)
     if name == "sweep":
         return sweep_data(round(SWEEP_ROWS * sizes.rows), sizes.columns, random_state=rng)
     attack, noise = name.removesuffix("-t5"), student_t if name.endswith("-t5") else gaussian
@@ -85,7 +88,7 @@ def perform_all(jobs: Iterable[Job]) -> pd.DataFrame:
     """Do the jobs in turn, and return all their rows."""
     return pd.concat(map(perform, jobs), ignore_index=True)
 
-# %% ../../nbs/appendix/42_study.ipynb #91cd9290
+# %% ../../nbs/appendix/42_study.ipynb #920ac897
 FEW_SETTINGS = 4  # the multifilter's, which the sweep compares one by one
 
 
@@ -113,10 +116,12 @@ def method_jobs(
 ) -> Iterator[Job]:
     """The jobs that run these methods on the sample of one seed."""
     for method in methods:
+        if seed and sizes.one_sample and not METHODS[method].random:
+            continue  # it would repeat seed 0
         work = partial(_method_runs, data, sizes, method, w_low, seed)
         yield Job(study, data, sizes.label, method, w_low, seed, work)
 
-# %% ../../nbs/appendix/42_study.ipynb #80fa8f6a
+# %% ../../nbs/appendix/42_study.ipynb #61db57b4
 PUBLISHED = Path("results", "runs.csv")
 HOMES = (Path(), Path("..", "paper"))  # the tutorial's folder, from a chapter and from the appendix
 
@@ -138,7 +143,8 @@ def read_runs(path: FilePath) -> pd.DataFrame:
 def published_or(fresh: pd.DataFrame, studies: Iterable[str] = ()) -> tuple[pd.DataFrame, bool]:
     """The published runs and True; or, if there are none here, `fresh` and False.
 
-    The runs are those of `studies`, which defaults to the studies in `fresh`.
+    The runs are those of `studies`, which defaults to the studies in `fresh`. A seed counts only
+    if every method of its study has it, so that all are compared on the same samples.
     """
     paths = [home / PUBLISHED for home in HOMES if (home / PUBLISHED).is_file()]
     if not paths:
@@ -148,7 +154,10 @@ def published_or(fresh: pd.DataFrame, studies: Iterable[str] = ()) -> tuple[pd.D
         )
         return fresh, False
     runs = read_runs(paths[0])
-    return runs[runs["study"].isin(list(studies) or fresh["study"])], True
+    runs = runs[runs["study"].isin(list(studies) or fresh["study"])]
+    by_study = runs.groupby("study")["method"].transform("nunique")
+    by_seed = runs.groupby(["study", "seed"])["method"].transform("nunique")
+    return runs[by_seed == by_study], True
 
 # %% ../../nbs/appendix/42_study.ipynb #8af91490
 PACESETTERS = ["ldml", "stages"]  # the methods that set the limits

@@ -212,6 +212,16 @@ def test_a_chapter_without_the_results_says_so_and_shows_its_own(tmp_path, monke
     assert published and set(runs["study"]) == {"attacks"} and set(runs["seed"]) == {0, 1}
 
 
+def test_the_appendix_finds_the_results_and_compares_on_shared_seeds(tmp_path, monkeypatch):
+    results = tmp_path / "paper" / "results"
+    reproduce(results, *DECODERS)
+    reproduce(results, *DECODERS, "--methods", "core-seeker", "--redo", "--seeds", "1")
+    (tmp_path / "appendix").mkdir()
+    monkeypatch.chdir(tmp_path / "appendix")
+    runs, published = published_or(pd.DataFrame(), ["attacks"])
+    assert published and set(runs["seed"]) == {0} and runs["method"].nunique() == 2
+
+
 def test_the_full_sizes_are_the_commands_defaults():
     assert Sizes(**read_settings(BOOK, size="full").sizes) == Sizes()
 
