@@ -10,6 +10,7 @@ from pathlib import Path
 from nbdev.config import nbpath2html
 
 from check_site import site_problems
+from site_addresses import released_addresses
 from stage_site import site_files, stage
 
 GET_QUARTO = (
@@ -19,7 +20,7 @@ GET_QUARTO = (
 
 
 def render(quarto: str, staged: Path, pages: list[Path], docs: Path) -> None:
-    """Render the staged pages, and replace `docs` once all of them exist."""
+    """Render the site, and replace `docs` once all of `pages` exist in it."""
     if subprocess.run([quarto, "render", "--no-execute"], cwd=staged).returncode:
         sys.exit("Quarto could not render the site.")
     rendered = staged / "_docs"
@@ -40,10 +41,11 @@ def main() -> None:
     if problems := site_problems(nbs, staged):
         sys.exit("\n".join([*problems, f"The site has {len(problems)} problem(s)."]))
     pages = [path for path in site_files(nbs) if path.suffix == ".ipynb"]
-    print(f"Checked {len(pages)} pages: size, outputs, links, cross-references and citations.")
+    print(f"Checked {len(pages)} pages: size, outputs, links, addresses and citations.")
 
     if quarto := shutil.which("quarto"):
-        render(quarto, staged, pages, Path("_docs"))
+        released = [Path(f"{old}.html") for old in released_addresses(nbs)]
+        render(quarto, staged, [*pages, *released], Path("_docs"))
         print("The site starts at _docs/index.html.")
     else:
         print(f"Rendering was skipped, because Quarto is not installed. {GET_QUARTO}")

@@ -18,6 +18,7 @@ from urllib.parse import unquote, urlsplit
 import pypandoc
 import yaml
 
+from site_addresses import ADDRESSES, released_addresses
 from stage_site import site_files
 
 MAX_BYTES = 1_000_000
@@ -222,6 +223,14 @@ def config_problems(staged: Path, config: dict, notebooks: list[Path]) -> Iterat
     yield from (f"{path}: the sidebar leaves it out" for path in notebooks if path not in listed)
 
 
+def address_problems(nbs: Path, pages: dict[str, Page]) -> Iterator[str]:
+    """Released addresses that are neither a page nor a page's alias."""
+    aliases = {alias for page in pages.values() for alias in page.front.get("aliases", [])}
+    for old in released_addresses(nbs):
+        if f"{old}.html" not in pages and f"/{old}.html" not in aliases:
+            yield f"{old}.html was released and now leads nowhere; say where it went in {ADDRESSES}"
+
+
 def site_problems(nbs: Path, staged: Path) -> list[str]:
     """Everything wrong with the pages in `staged`, which were made from `nbs`."""
     config = yaml.safe_load((staged / "_quarto.yml").read_text(encoding="utf-8"))
@@ -248,4 +257,4 @@ def site_problems(nbs: Path, staged: Path) -> list[str]:
         if name.endswith(".ipynb"):
             found = [*page.problems, *reference_problems(name, pages, files, keys)]
             problems += [f"{name}: {problem}" for problem in found]
-    return problems
+    return [*problems, *address_problems(nbs, pages)]

@@ -15,6 +15,8 @@ from pathlib import Path
 from fastcore.nbio import mk_cell, read_nb, write_nb
 from nbdev import processors
 
+from site_addresses import aliases
+
 REFERENCE = Path("reference.ipynb")
 TITLE = re.compile(r"\s*(# .*?)(?: +\{(#[^\s}]+)\})? *(?:\n|$)\s*((?:> .*(?:\n|$))*)")
 SOURCE_LINK = re.compile(r"^\[source\]\(.*\n", re.M)
@@ -130,6 +132,7 @@ def stage(nbs: Path, staged: Path) -> None:
     staged.mkdir()
     shutil.copy(nbs / "_quarto.yml", staged)
     pages, names = {}, []
+    former = aliases(nbs, (path for path in site_files(nbs) if path.suffix == ".ipynb"))
     for order, path in enumerate(site_files(nbs)):
         (staged / path).parent.mkdir(parents=True, exist_ok=True)
         if path.suffix != ".ipynb":
@@ -137,6 +140,8 @@ def stage(nbs: Path, staged: Path) -> None:
             continue
         nb = pages[path] = read_nb(nbs / path)
         split_title(nb, order)
+        if path in former:
+            nb.frontmatter_["aliases"] = former[path]
         Filter(nb)(nb)
         documented = tidy_docs(nb)
         inline_tables(nb)

@@ -12,7 +12,7 @@ import yaml
 
 from build_site import render
 from check_export import EXPORT, export_problems
-from check_site import site_problems
+from check_site import read_page, site_problems
 from export import export
 from stage_site import stage
 
@@ -75,6 +75,7 @@ def project(tmp_path, monkeypatch):
     sections = [{"contents": f"{name}/*.ipynb"} for name in ("guide", "paper", "library")]
     config["website"]["sidebar"]["contents"] = ["index.ipynb", *sections, "reference.ipynb"]
     (nbs / "_quarto.yml").write_text(yaml.safe_dump(config))
+    (nbs / "_addresses.yml").write_text("released: {.: [index], paper: [theory]}\nmoved: {}\n")
     write(nbs / "index.ipynb", "# Home", "[a](paper/01_theory.ipynb#the-fill-lemma)")
     write(nbs / "reference.ipynb", "# API")
     write(nbs / "paper/01_theory.ipynb", TUTORIAL, code("print(1)", printed("1\n")))
@@ -165,6 +166,26 @@ def test_each_fault_of_a_site_is_reported_once(project):
         expected, 1
     )
     assert len(problems) == len(expected)
+
+
+def test_a_released_address_is_a_page_or_an_alias(project):
+    released = {"paper": ["theory", "moved", "twice", "loop", "gone"], "library": ["core", "old"]}
+    moved = {
+        "paper/moved": "guide/use",
+        "paper/twice": "paper/moved",
+        "paper/loop": "paper/loop",
+        "library/*": "paper/theory",
+    }
+    (project / "nbs/_addresses.yml").write_text(
+        yaml.safe_dump({"released": released, "moved": moved})
+    )
+    assert [problem.split()[0] for problem in check(project)] == [
+        "paper/loop.html",
+        "paper/gone.html",
+    ]
+    staged = ("guide/01_use", "paper/01_theory", "library/01_core")
+    found = [read_page(project / f"_proc/{name}.ipynb").front.get("aliases") for name in staged]
+    assert found == [["/paper/moved.html", "/paper/twice.html"], ["/library/old.html"], None]
 
 
 def test_a_page_that_was_not_staged_is_reported(project):
