@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEWEST_NAMING', 'MOST_NAMING', 'MOST_LINES', 'plot_persistence']
 
-# %% ../../nbs/library/plots/08_persistence.ipynb #c01ffdb4
+# %% ../../nbs/library/plots/08_persistence.ipynb #2b84e3d2
 import warnings
 from typing import TYPE_CHECKING
 
@@ -20,11 +20,11 @@ from ..estimator import ListDecodableMixture
 from ldml.plots._drawing import (
     PLAIN,
     axes_or_new,
+    drawn_names,
     entry_colour,
     label_rows,
     percent,
     sample_rows,
-    shown_names,
 )
 from ._profiles import Profiles, profiles_of, ranked_columns
 from ._tracks import Track, follow, shares_to_try
@@ -82,7 +82,7 @@ def _draw_track(ax: "Axes", line: int, weights: Array, shares: list[float]) -> N
             text, (fit, line), (0, 5), textcoords="offset points", ha="center", fontsize=7, **PLAIN
         )
 
-# %% ../../nbs/library/plots/08_persistence.ipynb #ead1fac2
+# %% ../../nbs/library/plots/08_persistence.ipynb #0ca6f834
 MOST_LINES = 40  # a figure one page tall
 
 
@@ -121,7 +121,7 @@ def plot_persistence(
         for fit, entry in track.entries.items():
             weights[fit] = fits[fit].weights_[entry]
         _draw_track(ax, line, weights, shares)
-    names = _describe(tracks, fits, shown_names(fits[0], source, 18)) if tracks else []
+    names = _describe(tracks, fits, drawn_names(fits[0], source, 18)) if tracks else []
     ax.set_yticks(range(len(tracks)), names, fontsize=8, **PLAIN)
     ticks = [f"{share:.3g}\n({len(fit.means_)})" for share, fit in zip(shares, fits, strict=True)]
     ax.set_xticks(range(len(shares)), ticks)

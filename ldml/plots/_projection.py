@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['BLUR', 'FARTHEST', 'OUTLINE', 'MOST_PAIRED', 'MOST_STRAYS', 'UNCROWDED', 'WORTH_MIXING', 'JUDGED_ROWS',
-           'JUDGED_MEMBERS', 'Scene', 'standardised', 'purity', 'best_columns', 'best_plane', 'choose_view']
+           'JUDGED_MEMBERS', 'Scene', 'standardised', 'purity', 'best_columns', 'directions', 'best_plane',
+           'choose_view']
 
 # %% ../../nbs/library/plots/01_projection.ipynb #b06a3376
 from dataclasses import dataclass
@@ -98,11 +99,11 @@ def best_columns(scene: Scene) -> list[int]:
     pairs = [list(pair) for pair in combinations(sorted(usable.tolist()), 2)]
     return max(pairs, key=lambda pair: np.log(purity(scene.columns(pair))).sum())
 
-# %% ../../nbs/library/plots/01_projection.ipynb #95867c12
+# %% ../../nbs/library/plots/01_projection.ipynb #b0b6e00b
 MOST_STRAYS = 2000  # unassigned rows searched for each entry's neighbours, to bound the time
 
 
-def _directions(scene: Scene, pair: list[int]) -> Array:
+def directions(scene: Scene, pair: list[int]) -> Array:
     """A basis of the directions worth trying, in which the pooled covariance is the identity."""
     k, d = scene.means.shape
     weights = np.bincount(scene.labels + 1, minlength=k + 1)[1 : k + 1] + 1.0
@@ -146,10 +147,10 @@ def _crowding(flat: Array, scene: Scene) -> tuple[float, Array]:
         total += np.log(crowd)
     return total, (gradient + scene.rows.T @ on_rows).ravel()
 
-# %% ../../nbs/library/plots/01_projection.ipynb #74b108fe
+# %% ../../nbs/library/plots/01_projection.ipynb #4f007d1f
 def best_plane(scene: Scene, pair: list[int]) -> Array:
     """Two directions, as columns, along which the entries are least crowded."""
-    basis = _directions(scene, pair)
+    basis = directions(scene, pair)
     inside, size = scene.along(basis), basis.shape[1]
     starts = [np.eye(size, 2), *np.random.default_rng(0).normal(size=(3, size, 2)) / size**0.5]
     ends = [

@@ -41,6 +41,15 @@ def test_each_entrys_marker_is_drawn_and_can_be_read(d):
     assert {d - 1, d - 7} < set(telling_columns(Known(X, labels), 3))
 
 
+@pytest.mark.parametrize("coded", [0, 30])
+def test_a_marker_that_most_cells_have_is_high_on_them(coded):
+    X, labels = mixture([[11, 11], [11, 3], [3, 3]], [600, 300, 100], outliers=coded)
+    X[labels < 0] = -9999
+    ax, _, levels = draw(X, labels)
+    red, _, blue, _ = ax.images[0].to_rgba(levels[:3, 0]).T
+    assert (red - blue > 0.25).tolist() == [True, True, False] and blue[2] > 0.9
+
+
 def test_a_lone_entry_is_told_from_the_rows_in_none():
     X, labels = mixture(np.zeros((1, 200)), [100], outliers=900, far=3)
     X[labels == 0, 150] += 20
