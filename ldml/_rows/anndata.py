@@ -23,16 +23,23 @@ from ldml._rows.checks import (
 )
 from .memory import PandasSource, nan_filled
 
-# %% ../../nbs/library/rows/09_anndata.ipynb #9e2fd9b8
+# %% ../../nbs/library/rows/09_anndata.ipynb #2d398063
 def _matrix(adata: Any, representation: str) -> Any:
     if representation == "X":
         return adata.X
     return (adata.obsm if representation in adata.obsm else adata.layers)[representation]
 
 
+def _has_x(adata: Any) -> bool:
+    try:
+        return adata.X is not None
+    except KeyError:  # what anndata raises for a file without X that stays on disk
+        return False
+
+
 def representations(adata: Any) -> list[str]:
     """The names of the tables in an AnnData: "X", the keys of `obsm`, and those of `layers`."""
-    keys = [*(["X"] if adata.X is not None else []), *adata.obsm, *adata.layers]
+    keys = [*(["X"] if _has_x(adata) else []), *adata.obsm, *adata.layers]
     return [key for key in dict.fromkeys(keys) if key is not None]
 
 

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['LARGEST_EXACT', 'astropy_faults', 'astropy_source']
 
-# %% ../../nbs/library/rows/08_astropy.ipynb #9ed94156
-from collections.abc import Callable, Iterator, Mapping, Sequence
+# %% ../../nbs/library/rows/08_astropy.ipynb #0fda1764
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from .._common import Array
 from .blocks import LazyBlock, LocalSource
 from .checks import check_columns, check_present, check_shape, column_fault
+from .descriptions import Column, with_columns
 from .memory import nan_filled, with_numpy_mask
 
 # %% ../../nbs/library/rows/08_astropy.ipynb #7eb11738
@@ -45,52 +46,34 @@ def astropy_faults(table: Any) -> dict[str, str | None]:
     """For each column, a word for what it holds in place of measurements, or None."""
     return {name: _fault(table[name]) for name in table.colnames}
 
-# %% ../../nbs/library/rows/08_astropy.ipynb #45ec0870
-def _converter(name: str, unit: Any, wanted: str | None) -> Callable[[Array], Array]:
-    """The function that takes a column's numbers from `unit` to the unit called `wanted`."""
-    if not wanted or unit is None or str(unit) in ("", wanted):
-        return np.asarray
-    try:
-        unit.to(wanted, 1.0)
-    except (ValueError, TypeError) as error:
-        raise ValueError(
-            f"Column {name!r} is in {unit}, which cannot be converted to {wanted}, the unit that "
-            "the model was fitted in. Convert it, or correct its unit."
-        ) from error
-    return partial(unit.to, wanted)
-
-# %% ../../nbs/library/rows/08_astropy.ipynb #9b6db7b7
+# %% ../../nbs/library/rows/08_astropy.ipynb #9ed1bf0a
 class _AstropySource(LocalSource):
-    def __init__(self, table: Any, names: Sequence[str], units: Mapping[str, str]) -> None:
+    def __init__(self, table: Any, names: Sequence[str]) -> None:
         self.names, self.n_rows, self.n_columns = tuple(names), len(table), len(names)
         check_shape((self.n_rows, self.n_columns))
-        own = {name: getattr(table[name], "unit", None) for name in names}
         self.columns = [_cells(table[name]).reshape(len(table)) for name in names]
-        self.converters = [_converter(name, own[name], units.get(name)) for name in names]
-        known = {name: str(unit) for name, unit in own.items() if unit is not None} | dict(units)
-        self.preprocessing = {"units": known} if known else {}
+        units = {name: getattr(table[name], "unit", None) for name in names}
+        known = [Column(x, None if u is None else str(u) or None) for x, u in units.items()]
+        self.preprocessing = with_columns({}, known)
 
     def _read(self, start: int, stop: int) -> Array:
         block = np.empty((self.n_columns, stop - start))
-        for row, cells, convert in zip(block, self.columns, self.converters, strict=True):
+        for row, cells in zip(block, self.columns, strict=True):
             row[:] = nan_filled(cells[start:stop])
-            row[:] = convert(row)
         return block.T
 
     def lazy_blocks(self) -> Iterator[LazyBlock]:
         return ((stop - start, partial(self._read, start, stop)) for start, stop in self.spans())
 
 
-def astropy_source(
-    table: Any, columns: Sequence[str] | None = None, units: Mapping[str, str] | None = None
-) -> LocalSource:
-    """The named columns of a table, or else its measurements, converted to `units` if given."""
+def astropy_source(table: Any, columns: Sequence[str] | None = None) -> LocalSource:
+    """The named columns of a table, or else its measurements."""
     check_present(columns or (), table.colnames)
     faults = astropy_faults(table) if columns is None else {x: _fault(table[x]) for x in columns}
     kept = [name for name, fault in faults.items() if not fault]
     if columns is not None or not kept:
         check_columns(faults, (None if x == "identifiers" else x for x in faults.values()))
-    source = _AstropySource(table, kept if columns is None else columns, units or {})
+    source = _AstropySource(table, kept if columns is None else columns)
     if columns is None and len(kept) < len(faults):
         reasons = ", ".join(f"{name!r} ({fault})" for name, fault in faults.items() if fault)
         source.notes = [f"Left out {reasons}."]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['with_numpy_mask', 'nan_filled', 'ArraySource', 'PandasSource', 'PolarsSource', 'memory_source']
 
-# %% ../../nbs/library/rows/04_memory.ipynb #3974e047
+# %% ../../nbs/library/rows/04_memory.ipynb #8382708c
 import sys
 from collections.abc import Iterator
 from functools import partial
@@ -25,6 +25,7 @@ from ldml._rows.checks import (
     column_fault,
     column_names,
 )
+from .descriptions import frame_preprocessing
 
 # %% ../../nbs/library/rows/04_memory.ipynb #dd7bc379
 def with_numpy_mask(cells: Any) -> Any:
@@ -68,7 +69,7 @@ class ArraySource(LocalSource):
             rows[start : start + step] = nan_filled(self.array[positions[start : start + step]])
         return rows
 
-# %% ../../nbs/library/rows/04_memory.ipynb #a2b2ed63
+# %% ../../nbs/library/rows/04_memory.ipynb #e99efc82
 def _pandas_floats(frame: pd.DataFrame) -> NDArray[Any]:
     if all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes):
         return frame.to_numpy(dtype=np.float64)
@@ -89,6 +90,7 @@ class PandasSource(LocalSource):
         self.frame, self.names = frame, column_names(list(frame.columns))
         self.n_rows, self.n_columns = frame.shape
         check_columns(frame.columns, (column_fault(column) for _, column in frame.items()))
+        self.preprocessing = frame_preprocessing(frame)
 
     def lazy_blocks(self) -> Iterator[LazyBlock]:
         for start, stop in self.spans():

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_instance', 'is_dask', 'as_source']
 
-# %% ../../nbs/library/rows/11_sources.ipynb #9a317ed9
+# %% ../../nbs/library/rows/11_sources.ipynb #436f52b3
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,8 +13,9 @@ from typing import Any
 from .anndata import anndata_source
 from .arrow import ArrowSource
 from .astropy import astropy_source
-from .blocks import Source, with_rows
+from .blocks import LocalSource, Source, with_rows
 from .memory import memory_source
+from .second_table import conformed
 
 # %% ../../nbs/library/rows/11_sources.ipynb #cb1caf05
 def is_instance(X: object, module: str, *classes: str) -> bool:
@@ -28,22 +29,28 @@ def is_dask(X: object) -> bool:
     dask = sys.modules.get("dask")
     return bool(dask and type(X).__module__.startswith("dask") and dask.is_dask_collection(X))
 
-# %% ../../nbs/library/rows/11_sources.ipynb #b9bde847
-def as_source(
-    X: object, names: Sequence[str] | None = None, preprocessing: Mapping[str, Any] | None = None
-) -> Source:
-    """Wrap any table that the estimator takes. `names` and `preprocessing` are a fitted model's."""
+# %% ../../nbs/library/rows/11_sources.ipynb #b897e2c0
+def _wrapped(X: object, names: Sequence[str] | None, representation: str | None) -> Source:
     if isinstance(X, Source):
         return X
     if is_dask(X):
         from ldml._rows.dask import DaskSource
 
         return DaskSource(X)
-    kept = preprocessing or {}
     if is_instance(X, "astropy.table", "Table"):
-        return with_rows(astropy_source(X, names, kept.get("units")))
+        return with_rows(astropy_source(X, names))
     if is_instance(X, "anndata", "AnnData"):
-        return with_rows(anndata_source(X, kept.get("representation"), names))
+        return with_rows(anndata_source(X, representation, names))
     if is_instance(X, "pyarrow", "Table", "RecordBatch"):
         return with_rows(ArrowSource(X))
     return with_rows(memory_source(X))
+
+
+def as_source(
+    X: object, names: Sequence[str] | None = None, preprocessing: Mapping[str, Any] | None = None
+) -> Source:
+    """Wrap any table that the estimator takes. `names` and `preprocessing` are a fitted model's."""
+    source = _wrapped(X, names, (preprocessing or {}).get("representation"))
+    if preprocessing is None or not isinstance(source, LocalSource):
+        return source
+    return conformed(source, names, preprocessing)

@@ -5,16 +5,18 @@
 # %% auto #0
 __all__ = ['build_parser']
 
-# %% ../../nbs/library/cli/02_arguments.ipynb #848d2b3d
+# %% ../../nbs/library/cli/02_arguments.ipynb #ebfda9df
 import argparse
 import math
+import sys
 from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__
+from ._abbreviations import spelled_out
 
-# %% ../../nbs/library/cli/02_arguments.ipynb #596ffce0
+# %% ../../nbs/library/cli/02_arguments.ipynb #e7b8c3c6
 def _share(text: str) -> float:
     from ldml._common import LOWEST_SHARE  # here, because it brings numpy
 
@@ -39,12 +41,18 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a finite number above 0; got {text!r}")
 
 
+def _cofactor(text: str) -> float | str:
+    with suppress(argparse.ArgumentTypeError):
+        return "auto" if text.lower() == "auto" else _positive(text)
+    raise argparse.ArgumentTypeError(f"expected a finite number above 0, or auto; got {text!r}")
+
+
 def _whole(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"expected a whole number, 0 or more; got {text!r}")
     return int(text)
 
-# %% ../../nbs/library/cli/02_arguments.ipynb #6b5f9973
+# %% ../../nbs/library/cli/02_arguments.ipynb #2f06c9c4
 def _add_table(parser: argparse.ArgumentParser) -> None:
     formats = "CSV, TSV, text, xlsx, Parquet, .npy, FITS, VOTable, FCS or h5ad"
     parser.add_argument("file", metavar="table", help=f"{formats}; - is standard input")
@@ -65,9 +73,9 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--compensate", action="store_true", help="apply the file's spillover matrix")
     add(
         "--arcsinh",
-        type=_positive,
+        type=_cofactor,
         metavar="COFACTOR",
-        help="transform the markers; about 150 for flow and 5 for mass cytometry",
+        help="transform the markers: auto for a cofactor from each channel's values, or a number",
     )
 
 # %% ../../nbs/library/cli/02_arguments.ipynb #4e83ce37
@@ -117,8 +125,12 @@ def _add_demo(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=_whole, default=0, metavar="N", help="the random seed (default: 0)")
 
-# %% ../../nbs/library/cli/02_arguments.ipynb #d7cad765
+# %% ../../nbs/library/cli/02_arguments.ipynb #a9ca6b05
 class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        words = spelled_out(self.prog, sys.argv[1:] if args is None else args)
+        return super().parse_known_args(words, namespace)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"ldml: error: {message} (see {self.prog} --help)\n")
 

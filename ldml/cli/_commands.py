@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Note', 'check_outputs', 'fit', 'predict']
 
-# %% ../../nbs/library/cli/03_commands.ipynb #7feeeaf8
+# %% ../../nbs/library/cli/03_commands.ipynb #eb19fbf7
 import os
 import re
 import sys
@@ -20,13 +20,18 @@ from typing import Any
 import pandas as pd
 
 from .._files import check_target, write_whole
+from .._rows.descriptions import described, shown_names
 from .._rows.labelled import outlier_scores
+from .._rows.memory import PandasSource
+from .._rows.second_table import conformed
 from ._summary import entries_json, entries_table, entries_text
 from ..estimator import ListDecodableMixture
 from ..plots import plot_entries, plot_profiles
+from ..tables._columns import RESULTS
 from ..tables._formats import open_table
 from ..tables._table import Options, Table
 from ..tables._writing import labelled_rows, table_format, write_table, write_text
+from ..tables._writing_workbooks import check_sheet
 
 Note = Callable[[str], None]
 
@@ -57,31 +62,26 @@ def check_outputs(inputs: list[str], outputs: dict[str, str | None]) -> None:
         if flag in ("--plot", "--heatmap") and Path(path).suffix.lower() not in pictures:
             raise ValueError(f"Cannot write {path}: end its name in .png, .pdf, .svg or .jpg.")
 
-# %% ../../nbs/library/cli/03_commands.ipynb #c2e18a58
+# %% ../../nbs/library/cli/03_commands.ipynb #a0408e7a
 def _read(
-    args: Namespace,
-    note: Note,
-    model_columns: list[str] | None = None,
-    preprocessing: dict[str, Any] | None = None,
+    args: Namespace, note: Note, preprocessing: dict[str, Any] | None = None, **settled: Any
 ) -> Table:
     flags = {field.name: getattr(args, field.name, None) for field in fields(Options)}
-    options = Options(**{name: value for name, value in flags.items() if value is not None})
-    options = replace(options, for_fit=True)
-    if model_columns is not None:
-        options = replace(options, columns=model_columns, by_position=True)
+    given = {name: value for name, value in flags.items() if value is not None}
+    options = Options(**given | settled, for_fit=True)
     notes: list[str] = []
     try:
         table = open_table(args.file, options, notes, preprocessing)
     except ValueError as error:
         name = "standard input" if args.file == "-" else args.file
         raise ValueError(f"{name}: {error}") from error
+    if args.labels and table_format(args.labels) == "xlsx":
+        check_sheet(table, len(RESULTS), notes)
     for text in notes:
         note(text)
-    if args.labels:
-        table_format(args.labels, table.n_rows)
     return table
 
-# %% ../../nbs/library/cli/03_commands.ipynb #d0c46712
+# %% ../../nbs/library/cli/03_commands.ipynb #4ffed891
 def _write_labels(model: ListDecodableMixture, table: Table, labels: Any, path: str | None) -> None:
     scores = outlier_scores(model.score_samples(table.numbers))
     if path is None:
@@ -98,11 +98,12 @@ def _write_plot(
 
     figure = Figure(figsize=(7.5, 5.2), layout="constrained")
     ax = draw(model, table.numbers, figure.subplots())
-    for axis in (ax.xaxis, ax.yaxis) if table.captions else ():
-        axis.label.set_text(table.captions.get(axis.label.get_text(), axis.label.get_text()))
+    shown = dict(zip(table.names, shown_names(table.names, model.preprocessing_), strict=True))
+    for axis in (ax.xaxis, ax.yaxis) if list(shown.values()) != table.names else ():
+        axis.label.set_text(shown.get(axis.label.get_text(), axis.label.get_text()))
         if draw is plot_profiles:
             ticks = [tick.get_text() for tick in axis.get_ticklabels()]
-            axis.set_ticklabels([table.captions.get(tick, tick) for tick in ticks])
+            axis.set_ticklabels([shown.get(tick, tick) for tick in ticks])
     with write_whole(path) as draft, warnings.catch_warnings(record=True) as caught:
         figure.savefig(draft, dpi=150)
     for text in (str(warning.message) for warning in caught):
@@ -126,7 +127,7 @@ def _fitted(table: Table, args: Namespace, note: Note) -> ListDecodableMixture:
         note(_as_flags(warning.message))
     return model
 
-# %% ../../nbs/library/cli/03_commands.ipynb #4fd68763
+# %% ../../nbs/library/cli/03_commands.ipynb #97a2288a
 def fit(args: Namespace, note: Note) -> None:
     """Run `ldml fit`."""
     outputs = {
@@ -139,7 +140,6 @@ def fit(args: Namespace, note: Note) -> None:
     check_outputs([args.file], outputs)
     table = _read(args, note)
     model = _fitted(table, args, note)
-    model.preprocessing_ = dict(table.preprocessing)
     if args.out:
         write_table([entries_table(model, table.names)], args.out)
     if args.model:
@@ -152,43 +152,28 @@ def fit(args: Namespace, note: Note) -> None:
         _write_plot(plot_profiles, model, table, args.heatmap, note)
     print(entries_json(model, table) if args.json else entries_text(model, table, note))
 
-# %% ../../nbs/library/cli/03_commands.ipynb #9fbeec36
-def _named_as(table: Table, names: list[str] | None) -> Table:
-    """The table with its numbers under the names that the model knows, or under none."""
-    numbers = table.numbers
-    if isinstance(numbers, pd.DataFrame):
-        numbers = numbers.set_axis(names or range(len(table.names)), axis=1)
-    else:
-        numbers.names = tuple(names) if names else None
-    return replace(table, numbers=numbers)
-
-
-def _check_preprocessing(remembered: dict[str, Any], table: Table) -> None:
-    """Raise unless the table's values were treated as those of the fit."""
-    for name, flag in (("compensate", "--compensate"), ("arcsinh", "--arcsinh")):
-        fitted, now = remembered.get(name), table.preprocessing.get(name)
-        if fitted is None or fitted == now:
-            continue
-        if now is not None:
-            raise ValueError(f"The model was fitted with {flag} {fitted}; leave that flag out.")
+# %% ../../nbs/library/cli/03_commands.ipynb #608b7db4
+def _second_table(model: ListDecodableMixture, args: Namespace, note: Note) -> Table:
+    """The table, with its numbers as the model knows them."""
+    names = [str(name) for name in getattr(model, "feature_names_in_", ())] or None
+    remembered = {} if args.preprocessed else model.preprocessing_
+    fitted = described(names or [f"x{at}" for at in range(model.n_features_in_)], remembered)
+    wanted = {"columns": names, "by_position": True} if names and not args.columns else {}
+    table = _read(args, note, remembered, fitted=fitted, **wanted)
+    if len(table.names) != model.n_features_in_:
         raise ValueError(
-            f"The model was fitted with {flag}, which needs an FCS file. If this table's values "
-            "have been treated alike, as labelled rows have, set --preprocessed."
+            f"The model needs {model.n_features_in_} columns and the table gives "
+            f"{len(table.names)}; name them, in the model's order, with --columns."
         )
+    numbers = table.numbers
+    source = PandasSource(numbers) if isinstance(numbers, pd.DataFrame) else numbers
+    source = conformed(source, names, model.preprocessing_, True, args.preprocessed)
+    return replace(table, numbers=source)
 
 
 def predict(args: Namespace, note: Note) -> None:
     """Run `ldml predict`."""
     check_outputs([args.file, args.model], {"--labels": args.labels})
     model = ListDecodableMixture.load(args.model)
-    names = [str(name) for name in getattr(model, "feature_names_in_", ())] or None
-    remembered = {} if args.preprocessed else model.preprocessing_
-    table = _read(args, note, None if args.columns else names, remembered)
-    _check_preprocessing(remembered, table)
-    if len(table.names) != model.n_features_in_:
-        raise ValueError(
-            f"The model needs {model.n_features_in_} columns and the table gives "
-            f"{len(table.names)}; name them, in the model's order, with --columns."
-        )
-    table = _named_as(table, names)
+    table = _second_table(model, args, note)
     _write_labels(model, table, model.predict(table.numbers), args.labels)

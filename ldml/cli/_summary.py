@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SHOWN_COLUMNS', 'MARKS', 'APART', 'entries_table', 'entries_json', 'entries_text']
 
-# %% ../../nbs/library/cli/04_summary.ipynb #849dce95
+# %% ../../nbs/library/cli/04_summary.ipynb #4492acbe
 import json
 import math
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from .._rows.descriptions import shown_names
 from .._rows.labelled import free_name
 from ..estimator import ListDecodableMixture
 from ..plots._profiles import Profiles, profiles_of, telling_columns
@@ -62,7 +63,7 @@ def _marks(profiles: Profiles, entry: int, names: list[str]) -> str:
     ]
     return f"Entry {entry}: {'; '.join(parts) or 'no one column sets it apart'}."
 
-# %% ../../nbs/library/cli/04_summary.ipynb #05cd5a8d
+# %% ../../nbs/library/cli/04_summary.ipynb #f30c1910
 def _shown(mean: float, deviation: float) -> str:
     if 0 < deviation < math.inf:
         mean = round(float(mean), 3 - math.floor(math.log10(deviation))) + 0.0
@@ -83,18 +84,18 @@ def entries_text(model: ListDecodableMixture, table: Table, note: Callable[[str]
     )
     if not count:
         return head
-    frame, profiles = entries_table(model, table.names), profiles_of(model)
+    names = shown_names(table.names, model.preprocessing_)
+    frame, profiles = entries_table(model, names), profiles_of(model)
     shown = telling_columns(model, SHOWN_COLUMNS)
     for at in shown:
         means = map(_shown, profiles.means[:, at], profiles.deviations[:, at])
-        frame[table.names[at]] = list(means)
-    frame = frame.drop(columns=[name for at, name in enumerate(table.names) if at not in shown])
+        frame[names[at]] = list(means)
+    frame = frame.drop(columns=[name for at, name in enumerate(names) if at not in shown])
     frame = frame.rename(columns=_printable)
     parts = [head, frame.to_string(index=False, float_format="{:.4g}".format)]
     if d > SHOWN_COLUMNS:
         which = "most telling" if count > 1 else "first"
         note(f"Showing the {len(shown)} {which} of {d} columns; --out and --json give them all.")
         if count > 1:
-            names = [table.captions.get(name, name) for name in table.names]
             parts.append("\n".join(_marks(profiles, entry, names) for entry in range(count)))
     return "\n\n".join(parts)

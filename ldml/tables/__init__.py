@@ -5,16 +5,18 @@
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../nbs/library/tables/41_read_table.ipynb #1c20e102
+# %% ../../nbs/library/tables/41_read_table.ipynb #2950191e
 import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from .._files import FilePath
+from .._rows.descriptions import describe_frame
 from ._formats import open_table
 from ._table import Options
 
@@ -27,7 +29,7 @@ def _as_arguments(message: str) -> str:
 def _as_list(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else [str(name) for name in names]
 
-# %% ../../nbs/library/tables/41_read_table.ipynb #de4bfdc8
+# %% ../../nbs/library/tables/41_read_table.ipynb #ddbb74a5
 def read_table(
     path: FilePath,
     *,
@@ -40,13 +42,14 @@ def read_table(
     sheet: str | None = None,
     table: str | int | None = None,
     compensate: bool = False,
-    arcsinh: float | None = None,
+    arcsinh: float | Literal["auto"] | None = None,
     representation: str | None = None,
 ) -> pd.DataFrame:
     """Read the numeric columns of a table into memory, as float64.
 
     A row with a missing cell stays in its place, with NaN there. A `UserWarning` names each
-    column or line that is left out, and an ambiguous file raises `ValueError`.
+    column or line that is left out, and an ambiguous file raises `ValueError`. The frame's
+    `attrs` carry its columns' units, markers and treatment, for a model to keep or to check.
 
     Parameters
     ----------
@@ -73,6 +76,7 @@ def read_table(
         Apply an FCS file's spillover matrix.
     arcsinh
         A cofactor c: each value x of an FCS file's marker channels becomes arcsinh(x / c).
+        "auto" takes a cofactor for each channel from its negative values.
     representation
         What to read of an h5ad file: "X", a key of `obsm` or a layer. The cells' names become
         the index.
@@ -96,8 +100,9 @@ def read_table(
         found = open_table(path, options, notes)
         numbers = found.numbers
         if not isinstance(numbers, pd.DataFrame):
-            values = np.concatenate(list(numbers.blocks()))
+            values, preprocessing = np.concatenate(list(numbers.blocks())), numbers.preprocessing
             numbers = pd.DataFrame(values, found.row_names, found.names, copy=False)
+            describe_frame(numbers, preprocessing)
     except ValueError as error:
         raise ValueError(f"{path}: {_as_arguments(str(error))}") from None
     except MemoryError as error:

@@ -16,7 +16,7 @@ from .._rows.astropy import astropy_faults, astropy_source
 from ._table import Options, Table
 from ._typed_columns import array_cells, array_kind, measurements
 
-# %% ../../nbs/library/tables/12_catalogue.ipynb #68c01365
+# %% ../../nbs/library/tables/12_catalogue.ipynb #df0209c2
 class Field(NamedTuple):
     """One column of a catalogue."""
 
@@ -38,8 +38,6 @@ def catalogue_table(fields: Mapping[str, Field], options: Options, notes: list[s
         kinds[name] = kinds[name] or array_kind(field.values)
         kinds[name] = kinds[name] or ("identifiers" if is_identifier else None)
     names = measurements(kinds, lambda names: astropy_source(table, names), options, notes)
-    source = astropy_source(table, names, options.units)
+    source = astropy_source(table, names)
     cells = {name: field.values for name, field in fields.items() if kinds[name] != "vectors"}
-    return Table(
-        names, len(table), source, lambda _: array_cells(cells, len(table)), source.preprocessing
-    )
+    return Table(names, len(table), source, lambda _: array_cells(cells, len(table)))

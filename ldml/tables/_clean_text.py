@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['GLANCE', 'clean_table']
 
-# %% ../../nbs/library/tables/11_clean_text.ipynb #a1d02b9d
+# %% ../../nbs/library/tables/11_clean_text.ipynb #19798a92
 import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -139,7 +139,7 @@ def _columns(text: str, layout: _Layout) -> list[Cells]:
     _require(not blank.any())
     return columns
 
-# %% ../../nbs/library/tables/11_clean_text.ipynb #3e47aa1b
+# %% ../../nbs/library/tables/11_clean_text.ipynb #f2b31d4b
 def _unparsed(
     name: str, cells: Cells, layout: _Layout, options: Options, notes: list[str]
 ) -> tuple[dict[str, Array], dict[str, str]]:
@@ -150,7 +150,7 @@ def _unparsed(
     cells = _trimmed(cells)
     _require(options.decimal or vote_on_mark(cells) in [(None, None), (layout.decimal, None)])
     grid = Grid(cells[:, None], layout.lines_above + 1 + np.arange(len(cells)), layout.sep)
-    return numeric_columns({name: 0}, grid, named, layout.decimal, notes)
+    return numeric_columns({name: 0}, grid, replace(options, decimal=layout.decimal), notes)
 
 
 def _table(text: str, options: Options, notes: list[str]) -> Table:
@@ -163,7 +163,9 @@ def _table(text: str, options: Options, notes: list[str]) -> Table:
         if layout.names[name] not in numeric:
             values, reason = _unparsed(name, column, layout, options, notes)
             kept, left_out = kept | values, left_out | reason
-        elif not named and (why := why_no_measurement(name, column, np.isnan(column).mean())):
+        elif not named and (
+            why := why_no_measurement(name, column, np.isnan(column).mean(), options.lenient)
+        ):
             left_out[name] = why
         else:
             kept[name] = column

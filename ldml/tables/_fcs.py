@@ -5,19 +5,22 @@
 # %% auto #0
 __all__ = ['FORMAT']
 
-# %% ../../nbs/library/tables/26_fcs.ipynb #9aced5b8
+# %% ../../nbs/library/tables/26_fcs.ipynb #17312610
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._common import Array, import_extra
+from .._rows.descriptions import Column, with_columns
+from ._channels import as_channels, channel_kinds, marker_channels
+from ._cofactors import auto_cofactor
 from ._columns import distinct_names
 from ._table import File, Format, Options, Table, listed, reading
-from ._typed_columns import Kinds, array_table, choose_table
+from ._typed_columns import ColumnSource, array_cells, array_table, choose_table
 
 # %% ../../nbs/library/tables/26_fcs.ipynb #3cf0a0a4
 def _data_set(file: File, choice: str | None) -> Any:
@@ -44,34 +47,6 @@ def _data_set(file: File, choice: str | None) -> Any:
         )
     return data
 
-# %% ../../nbs/library/tables/26_fcs.ipynb #78007f23
-def _as_channels(requests: Sequence[str], markers: dict[str, str]) -> list[str]:
-    """The requests with each marker replaced by its channel."""
-    channels = []
-    for request in requests:
-        key = request.strip().casefold()
-        found = (
-            [name for name in markers if name.casefold() == key]
-            or [name for name, marker in markers.items() if marker.casefold() == key]
-            or [name for name in markers if key in re.split(r"[ _:/()]", markers[name].casefold())]
-        )
-        if request in markers:
-            channels.append(request)
-        elif not found and "," in request:
-            channels += _as_channels([part for part in request.split(",") if part.strip()], markers)
-        elif len(found) == 1:
-            channels += found
-        elif found:
-            raise ValueError(f"{request!r} marks the channels {listed(found)}; name one of them.")
-        else:
-            panel = listed(_captions(markers).values(), 60)
-            raise ValueError(f"No channel or marker is called {request!r}; there are {panel}.")
-    return channels
-
-
-def _captions(markers: dict[str, str]) -> dict[str, str]:
-    return {name: f"{name} ({m})" if m not in ("", name) else name for name, m in markers.items()}
-
 # %% ../../nbs/library/tables/26_fcs.ipynb #bbcb3ba1
 def _spillover(data: Any) -> tuple[list[int], Array] | None:
     """The positions of the channels that the file's spillover matrix covers, and the matrix."""
@@ -87,65 +62,80 @@ def _spillover(data: Any) -> tuple[list[int], Array] | None:
     except (KeyError, ValueError):
         return None
 
-# %% ../../nbs/library/tables/26_fcs.ipynb #8f75b059
-_TIME = re.compile(r"(?i)time\b.*|hdr-t")
-_NO_MARKER = re.compile(
-    r"(?i)(.*[ _-])?[bvr]?(fsc?|ssc?)\d*([ _-].*)?|hdr-.*|(event|cell)[ _]?(length|#|count)|"
-    r"center|offset|width|residual"
-)
+# %% ../../nbs/library/tables/26_fcs.ipynb #112a4328
+def _as_stored(name: str, channel: dict[str, Any]) -> Column:
+    (decades, lowest), marker = channel["pne"], channel["pns"].strip()
+    scale = f"{decades:g} decades from {lowest:g} in {channel['pnr']:g} steps"
+    own = None if marker in ("", name) else marker
+    return Column(name, marker=own, amplifier=scale if decades else "linear")
 
 
-def _values(data: Any, marked: list[int], options: Options) -> list[Any]:
-    """Each channel's values: as stored, or as the options ask."""
-    columns = list(np.reshape(data.events, (-1, data.channel_count)).T)
-    if not options.compensate and options.arcsinh is None:
-        return columns
+def _treated(
+    data: Any, columns: list[Column], used: list[str], options: Options
+) -> Iterator[tuple[Column, Array]]:
+    """The description and the values of each channel that the options change."""
     with reading("FCS file"):
         linear = data.as_array(preprocess=True)
-    changed: list[int] = []
+    covered: list[int] = []
     if options.compensate:
         if (spillover := _spillover(data)) is None:
             raise ValueError("This file has no usable spillover matrix for --compensate.")
-        changed, matrix = spillover
-        linear[:, changed] = linear[:, changed] @ np.linalg.inv(matrix)
+        covered, matrix = spillover
+        linear[:, covered] = linear[:, covered] @ np.linalg.inv(matrix)
+    cofactors: dict[str, Any] = {}
     if options.arcsinh is not None:
-        linear[:, marked] = np.arcsinh(linear[:, marked] / options.arcsinh)
-        changed = changed + marked
-    return [linear[:, at] if at in changed else column for at, column in enumerate(columns)]
+        cofactors = dict.fromkeys(marker_channels([c.name for c in columns]), options.arcsinh)
+        if any(column.cofactor for column in options.fitted or ()):
+            cofactors |= {x: c.cofactor for x, c in zip(used, options.fitted or (), strict=False)}
+    for at, column in enumerate(columns):
+        values, cofactor = linear[:, at], cofactors.get(column.name)
+        if cofactor:
+            cofactor = auto_cofactor(column.name, values) if cofactor == "auto" else float(cofactor)
+            values = np.arcsinh(values / cofactor)
+        if cofactor or at in covered:
+            now = replace(column, amplifier=None, compensated=at in covered, cofactor=cofactor)
+            yield now, values
 
-
-def _suggestion(data: Any, marked: list[int], options: Options) -> list[str]:
-    """The steps that the file seems to need, among those not asked for."""
+# %% ../../nbs/library/tables/26_fcs.ipynb #d51ef2fc
+def _advice(data: Any, used: list[Column], options: Options) -> list[str]:
     steps, spillover = [], _spillover(data)
     if not options.compensate and spillover and (spillover[1] != np.eye(len(spillover[0]))).any():
         steps.append("--compensate applies the file's spillover matrix")
-    if options.arcsinh is None and any(not data.channels[at + 1]["pne"][0] for at in marked):
-        steps.append(
-            "--arcsinh evens out the markers' spread, with a cofactor of about 150 for flow "
-            "and 5 for mass cytometry"
-        )
-    return steps
+    markers = marker_channels([column.name for column in used])
+    scales = {column.amplifier or "linear" for column in used if column.name in markers}
+    if options.arcsinh is None and scales == {"linear"}:
+        steps.append("--arcsinh evens out the markers' spread, and can take its cofactors as auto")
+    as_stored = not options.compensate and options.arcsinh is None
+    return [f"{'The values are as stored. ' * as_stored}{'; '.join(steps)}."] if steps else []
 
-# %% ../../nbs/library/tables/26_fcs.ipynb #dd42c971
+
+def _remarks(data: Any, used: list[Column], options: Options) -> Iterator[str]:
+    if marked := [f"{column.name} ({column.marker})" for column in used if column.marker]:
+        yield f"The channels' markers are {listed(marked, 60)}."
+    if options.fitted is None:
+        cofactors = [f"{c.marker or c.name} {c.cofactor:g}" for c in used if c.cofactor]
+        if options.arcsinh == "auto" and cofactors:
+            yield f"The cofactors are {listed(cofactors, 60)}."
+        yield from _advice(data, used, options)
+
+# %% ../../nbs/library/tables/26_fcs.ipynb #ac135f92
 def _read(file: File, options: Options, notes: list[str]) -> Table:
     data = _data_set(file, options.table)
     names = distinct_names(data.pnn_labels, notes)
-    markers = {name: marker.strip() for name, marker in zip(names, data.pns_labels, strict=True)}
-    times: Kinds = {name: "time" for name in names if _TIME.fullmatch(name)}
-    marked = [at for at, n in enumerate(names) if n not in times and not _NO_MARKER.fullmatch(n)]
-    columns = dict(zip(names, _values(data, marked, options), strict=True))
-    chosen = None if options.columns is None else _as_channels(options.columns, markers)
-    options = replace(options, columns=chosen, exclude=_as_channels(options.exclude, markers))
-    table = array_table(columns, times, options, notes)
-    captions = _captions(markers)
-    if used := [captions[name] for name in table.names if captions[name] != name]:
-        notes.append(f"The channels' markers are {listed(used, 60)}.")
-    if steps := _suggestion(data, marked, options):
-        as_stored = not options.compensate and options.arcsinh is None
-        notes.append(f"{'The values are as stored. ' * as_stored}{'; '.join(steps)}.")
-    asked = {"compensate": options.compensate, "arcsinh": options.arcsinh}
-    preprocessing = {name: value for name, value in asked.items() if value}
-    return replace(table, preprocessing=preprocessing, captions=captions)
+    columns = {name: _as_stored(name, data.channels[at]) for at, name in enumerate(names, 1)}
+    markers = {name: column.marker or "" for name, column in columns.items()}
+    values = dict(zip(names, np.reshape(data.events, (-1, len(names))).T, strict=True))
+    chosen = None if options.columns is None else as_channels(options.columns, markers)
+    options = replace(options, columns=chosen, exclude=as_channels(options.exclude, markers))
+    table = array_table(values, channel_kinds(names), options, notes)
+    asked = {"compensate": bool(options.compensate), "arcsinh": options.arcsinh}
+    if asked := {name: value for name, value in asked.items() if value}:
+        for column, treated in _treated(data, list(columns.values()), table.names, options):
+            columns[column.name], values[column.name] = column, treated
+    used, numbers = [columns[name] for name in table.names], ColumnSource(values, table.names)
+    numbers.preprocessing = with_columns(asked, used)
+    notes += _remarks(data, used, options)
+    return replace(table, numbers=numbers, cells=lambda _: array_cells(values, table.n_rows))
 
 
 def _recognises(start: bytes) -> bool:

@@ -40,7 +40,7 @@ def _masked(hdu: Any, at: int) -> Any:
         mask = values == column.null
     return np.ma.array(values, mask=mask)
 
-# %% ../../nbs/library/tables/24_fits.ipynb #ad2ecab1
+# %% ../../nbs/library/tables/24_fits.ipynb #998a229d
 def _read(file: File, options: Options, notes: list[str]) -> Table:
     fits = import_extra("astropy.io.fits", "astro", "Reading FITS")
     # astropy warns of every header card that strays from the standard.
@@ -68,4 +68,4 @@ def _read(file: File, options: Options, notes: list[str]) -> Table:
     return catalogue_table(fields, options, notes)
 
 
-FORMAT = Format("a FITS file", lambda start: start[:9] == b"SIMPLE  =", _read, ("table", "units"))
+FORMAT = Format("a FITS file", lambda start: start[:9] == b"SIMPLE  =", _read, ("table",))

@@ -5,12 +5,15 @@
 # %% auto #0
 __all__ = ['MODULES', 'FORMATS', 'START', 'open_table']
 
-# %% ../../nbs/library/tables/40_formats.ipynb #f6411a56
+# %% ../../nbs/library/tables/40_formats.ipynb #781c1774
 import gzip
 import math
 import sys
 import zlib
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from numbers import Real
 from pathlib import Path
@@ -49,17 +52,35 @@ def _as_file(path: FilePath) -> File:
     except (EOFError, OSError, zlib.error) as error:
         raise ValueError(f"This gzip file is damaged ({error}).") from error
 
-# %% ../../nbs/library/tables/40_formats.ipynb #ca3ee9d3
-def _check_options(options: Options, found: Format) -> None:
+# %% ../../nbs/library/tables/40_formats.ipynb #d24170a6
+def _checked(options: Options, found: Format, notes: list[str]) -> Options:
     if options.decimal not in (None, ".", ","):
         raise ValueError(f"--decimal must be '.' or ','; got {options.decimal!r}.")
-    cofactor: object = 1 if options.arcsinh is None else options.arcsinh
-    if cofactor is True or not isinstance(cofactor, Real) or not 0 < float(cofactor) < math.inf:
-        raise ValueError(f"--arcsinh takes a cofactor above 0, such as 150; got {cofactor!r}.")
+    if (cofactor := options.arcsinh) not in (None, "auto"):
+        if cofactor is True or not isinstance(cofactor, Real) or not 0 < cofactor < math.inf:
+            raise ValueError(
+                f"--arcsinh takes a cofactor above 0, such as 150, or auto; got {cofactor!r}."
+            )
+        options = replace(options, arcsinh=float(cofactor))
     for name in (name for other in FORMATS for name in other.options):
         if name not in found.options and getattr(options, name) != getattr(Options(), name):
             takers = " or ".join(other.name for other in FORMATS if name in other.options)
-            raise ValueError(f"--{name.replace('_', '-')} is set, but this is not {takers}.")
+            problem = f"--{name.replace('_', '-')} is set, but this is not {takers}"
+            if name != "sheet":
+                raise ValueError(f"{problem}.")
+            notes.append(f"{problem}; it has no effect.")
+    return options
+
+# %% ../../nbs/library/tables/40_formats.ipynb #85a62e6c
+def _for_nameless_model(read: Callable[..., Table], options: Options, notes: list[str]) -> Table:
+    for lenient in (False, True):
+        remarks: list[str] = []
+        with suppress(ValueError):
+            table = read(replace(options, lenient=lenient), remarks)
+            if len(table.names) == len(options.fitted or ()):
+                notes += remarks
+                return table
+    return read(options, notes)  # for its error, or its notes on what was left out
 
 
 def open_table(
@@ -72,5 +93,7 @@ def open_table(
     for name, value in (preprocessing or {}).items():
         if name in found.options and not getattr(options, name):
             options = replace(options, **{name: value})
-    _check_options(options, found)
+    options = _checked(options, found, notes)
+    if options.fitted and options.columns is None:
+        return _for_nameless_model(partial(found.read, file), options, notes)
     return found.read(file, options, notes)

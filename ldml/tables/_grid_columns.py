@@ -73,11 +73,12 @@ def _marks(names: dict[str, int], grid: Grid, notes: list[str]) -> dict[str, str
         marks[name] = mark or "."
     return marks
 
-# %% ../../nbs/library/tables/10_grid_columns.ipynb #964aae05
+# %% ../../nbs/library/tables/10_grid_columns.ipynb #d4957acf
 def numeric_columns(
-    names: dict[str, int], grid: Grid, named: bool, decimal: str | None, notes: list[str]
+    names: dict[str, int], grid: Grid, options: Options, notes: list[str]
 ) -> tuple[dict[str, Array], dict[str, str]]:
     """The values of the columns to use, and the reason for leaving out each of the others."""
+    named, decimal = options.columns is not None, options.decimal
     kinds = {name: kind_of_text(grid.cells[:, at]) for name, at in names.items()}
     left_out = {name: kind for name, kind in kinds.items() if kind and not named}
     names = {name: at for name, at in names.items() if name not in left_out}
@@ -97,7 +98,9 @@ def numeric_columns(
             left_out[name] = (
                 f"{strays} cells of text, such as {cells[row][:40]!r} on line {grid.lines[row]}"
             )
-        elif not named and (why := why_no_measurement(name, values, 1 - count / len(values))):
+        elif not named and (
+            why := why_no_measurement(name, values, 1 - count / len(values), options.lenient)
+        ):
             left_out[name] = why
         else:
             kept[name] = values
@@ -165,18 +168,18 @@ def grid_cells(
             frame[name] = column.iloc[rows].reset_index(drop=True)
         yield frame
 
-# %% ../../nbs/library/tables/10_grid_columns.ipynb #11dc53ad
+# %% ../../nbs/library/tables/10_grid_columns.ipynb #04d2e524
 def grid_table(grid: Grid, options: Options, notes: list[str]) -> Table:
     """The table in a grid."""
     names, body = find_table(grid, options.header_line, notes)
     wanted = {name: names[name] for name in candidates(list(names), options, notes)}
     named = options.columns is not None
     remarks: list[str] = []
-    kept, left_out = numeric_columns(wanted, body, named, options.decimal, remarks)
+    kept, left_out = numeric_columns(wanted, body, options, remarks)
     if kept and (foot := row_of_sums(list(kept.values()))):
         note_skipped(body.lines[foot:], "the sums of the rows above", notes)
         body, remarks = body.take(np.arange(foot)), []
-        kept, left_out = numeric_columns(wanted, body, named, options.decimal, remarks)
+        kept, left_out = numeric_columns(wanted, body, options, remarks)
     notes += remarks
     report_left_out(left_out, len(kept), named, notes)
     numbers = pd.DataFrame(kept)

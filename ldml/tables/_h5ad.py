@@ -47,7 +47,7 @@ def _cells(obs: pd.DataFrame, source: LocalSource, names: list[str]) -> Iterator
         yield pd.concat([piece, pd.DataFrame(block, columns=names)], axis=1)
         start += len(block)
 
-# %% ../../nbs/library/tables/27_h5ad.ipynb #9e11e72f
+# %% ../../nbs/library/tables/27_h5ad.ipynb #22b47961
 def _read(file: File, options: Options, notes: list[str]) -> Table:
     adata = _open(file, notes)
     if not adata.n_obs:
@@ -63,7 +63,6 @@ def _read(file: File, options: Options, notes: list[str]) -> Table:
         adata.n_obs,
         numbers,
         lambda typed: _cells(adata.obs, numbers, names),
-        numbers.preprocessing,
         adata.obs_names,
     )
 

@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = ['PIECE_CELLS', 'Options', 'File', 'Table', 'piece_rows', 'Format', 'reading', 'listed']
 
-# %% ../../nbs/library/tables/01_table.ipynb #d6ed2a2b
+# %% ../../nbs/library/tables/01_table.ipynb #637f9c5d
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import pandas as pd
 
 from .._rows.blocks import LocalSource
+from .._rows.descriptions import Column
 
-# %% ../../nbs/library/tables/01_table.ipynb #07e4bb46
+# %% ../../nbs/library/tables/01_table.ipynb #b6e3e592
 @dataclass(frozen=True)
 class Options:
     """What the user has settled about a file."""
@@ -31,9 +32,10 @@ class Options:
     sheet: str | None = None
     table: str | None = None
     compensate: bool = False
-    arcsinh: float | None = None
+    arcsinh: float | str | None = None
     representation: str | None = None
-    units: Mapping[str, str] | None = None  # a model's, to which a catalogue's are converted
+    fitted: Sequence[Column] | None = None  # the columns of the model that will label the rows
+    lenient: bool = False  # keep columns that are mostly missing, and all that have no name?
     by_position: bool = False  # may a table without names supply `columns` in order?
     for_fit: bool = False  # may a table be refused for having more columns than a fit takes?
 
@@ -61,7 +63,7 @@ class File:
             raise ValueError(f"{format_name} is read in place; give the uncompressed file's path.")
         return self.content
 
-# %% ../../nbs/library/tables/01_table.ipynb #2adca415
+# %% ../../nbs/library/tables/01_table.ipynb #dab68677
 PIECE_CELLS = 200_000  # some ten megabytes, even as Python objects
 
 
@@ -73,9 +75,7 @@ class Table:
     n_rows: int
     numbers: pd.DataFrame | LocalSource
     cells: Callable[[bool], Iterator[pd.DataFrame]]  # True asks for numbers, not their spelling
-    preprocessing: Mapping[str, Any] = field(default_factory=dict)  # options that changed values
     row_names: pd.Index | None = None
-    captions: Mapping[str, str] = field(default_factory=dict)  # fuller names, for people to read
 
 
 def piece_rows(n_rows: int, n_columns: int) -> Iterator[slice]:

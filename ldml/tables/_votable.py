@@ -16,7 +16,7 @@ from ._columns import distinct_names
 from ._table import File, Format, Options, Table, reading
 from ._typed_columns import choose_table
 
-# %% ../../nbs/library/tables/25_votable.ipynb #cf46c8ef
+# %% ../../nbs/library/tables/25_votable.ipynb #3c62c443
 def _read(file: File, options: Options, notes: list[str]) -> Table:
     votable = import_extra("astropy.io.votable", "astro", "Reading a VOTable")
     data = file.read()
@@ -44,4 +44,4 @@ def _recognises(start: bytes) -> bool:
     return bool(re.match(rb"(?s)(\xef\xbb\xbf)?\s*(<[?!].*?)?<(\w+:)?VOTABLE\b", start))
 
 
-FORMAT = Format("a VOTable", _recognises, _read, ("table", "units"))
+FORMAT = Format("a VOTable", _recognises, _read, ("table",))

@@ -5,17 +5,11 @@
 # %% auto #0
 __all__ = ['labelled_rows', 'write_text', 'table_format', 'write_table']
 
-# %% ../../nbs/library/tables/42_writing.ipynb #bd769475
-import datetime
-import errno
-import math
-import re
+# %% ../../nbs/library/tables/42_writing.ipynb #41d962c0
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from typing import IO, Any
-from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import pandas as pd
@@ -27,6 +21,7 @@ from .._progress import progress
 from .._rows.labelled import free_name
 from ._numbers import is_missing, is_number
 from ._table import Table
+from ._writing_workbooks import write_workbook
 
 # %% ../../nbs/library/tables/42_writing.ipynb #c137b9d2
 def labelled_rows(
@@ -63,41 +58,6 @@ def write_text(pieces: Iterable[pd.DataFrame], stream: IO[str], sep: str = ",") 
             stream, sep=sep, index=False, header=header, lineterminator="\r\n"
         )
 
-# %% ../../nbs/library/tables/42_writing.ipynb #11325667
-def _sheet_cell(openpyxl: Any, sheet: Any, value: Any) -> Any:
-    if pd.api.types.is_scalar(value) and (pd.isna(value) or value == ""):
-        return None
-    if isinstance(value, Real) and math.isfinite(value):
-        if not isinstance(value, int) or abs(value) < 10**15:  # a workbook keeps 15 digits
-            return value
-    elif isinstance(value, datetime.date | datetime.time) and not getattr(value, "tzinfo", None):
-        return value
-    cell = openpyxl.cell.WriteOnlyCell(
-        sheet, re.sub("[\0-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", str(value))
-    )
-    cell.data_type = "s"
-    return cell
-
-
-def _write_workbook(pieces: Iterable[pd.DataFrame], path: Path) -> None:
-    openpyxl = import_extra("openpyxl", "excel", "Writing a workbook")
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("ldml")
-    try:
-        for count, piece in enumerate(pieces):
-            header = [list(piece)] if count == 0 else []
-            for row in header + piece.to_numpy(dtype=object).tolist():
-                sheet.append([_sheet_cell(openpyxl, sheet, value) for value in row])
-        with ZipFile(path, "w", ZIP_DEFLATED) as archive:
-            openpyxl.writer.excel.ExcelWriter(book, archive).save()
-    except BaseException as error:
-        for stream in (sheet._rows, sheet._writer):
-            with suppress(Exception):
-                stream.close()
-        if type(error).__name__ == "SerialisationError":  # lxml's name for a failed write
-            raise OSError(errno.EIO, f"The sheet could not be written ({error})") from error
-        raise
-
 # %% ../../nbs/library/tables/42_writing.ipynb #f497589f
 def _one_type(cells: pd.Series, numeric: bool) -> pd.Series:
     if cells.dtype != object:
@@ -122,14 +82,12 @@ def _write_parquet(pieces: Iterable[pd.DataFrame], path: Path, numeric: Collecti
         for table in tables:
             writer.write_table(table)
 
-# %% ../../nbs/library/tables/42_writing.ipynb #0190a7e6
-def table_format(path: FilePath, n_rows: int = 0) -> str:
-    """The format in which `n_rows` rows go to `path`: "text", "xlsx" or "parquet"."""
+# %% ../../nbs/library/tables/42_writing.ipynb #32ca1017
+def table_format(path: FilePath) -> str:
+    """The format in which a table goes to `path`: "text", "xlsx" or "parquet"."""
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx":
         import_extra("openpyxl", "excel", "Writing a workbook")
-        if n_rows >= 2**20:
-            raise ValueError(f"A worksheet cannot hold {n_rows:,} rows; write .csv or .parquet.")
     elif suffix == ".parquet":
         import_extra("pyarrow", "parquet", "Writing Parquet")
     elif suffix not in ("", ".csv", ".tsv", ".txt"):
@@ -144,7 +102,7 @@ def write_table(
     kind = table_format(path)
     with write_whole(path) as draft:
         if kind == "xlsx":
-            _write_workbook(pieces, draft)
+            write_workbook(pieces, draft)
         elif kind == "parquet":
             _write_parquet(pieces, draft, numeric)
         else:

@@ -64,7 +64,10 @@ def test_a_model_treats_the_next_tube_alike(run):
     save_tube("next.fcs", 0.1)
     run("fit first.fcs --w-low 0.2 --compensate --arcsinh 150 --model m.json --labels l.csv")
     model = ldml.ListDecodableMixture.load("m.json")
-    assert model.preprocessing_ == {"compensate": True, "arcsinh": 150}
+    treated = {"compensated": True, "cofactor": 150}
+    columns = [{"name": "FL1-A", "marker": "CD4"}, {"name": "FL2-A", "marker": "CD8"}]
+    asked = {"compensate": True, "arcsinh": 150}
+    assert model.preprocessing_ == asked | {"columns": [each | treated for each in columns]}
     rows = printed(run, "predict m.json next.fcs")
     np.testing.assert_allclose(rows[["FL1-A", "FL2-A"]], X, atol=1e-4)
     assert agreement(rows) > 0.95
@@ -76,7 +79,8 @@ def test_a_model_treats_the_next_tube_alike(run):
 def test_pictures_show_a_channels_marker(run):
     save_tube("first.fcs", 0.5)
     run("fit first.fcs --w-low 0.2 --compensate --arcsinh 150 --plot p.svg --heatmap h.svg")
-    assert "FL1-A (CD4)" in Path("p.svg").read_text() and "FL2-A (CD8)" in Path("h.svg").read_text()
+    for picture in (Path("p.svg").read_text(), Path("h.svg").read_text()):
+        assert "<!-- CD4 -->" in picture and "<!-- CD8 -->" in picture and "FL1-A" not in picture
 
 
 @pytest.mark.parametrize("target", ["csv", "parquet"])
