@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMS', 'Coordinate', 'column_labels', 'only', 'coordinates', 'rows_and_places']
 
-# %% ../../nbs/library/plots/10_coordinates.ipynb #a1a44c9d
+# %% ../../nbs/library/plots/10_coordinates.ipynb #60699590
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -17,7 +17,10 @@ from .._common import Array, Indices
 from .._rows.anndata import anndata_source, representation_columns
 from .._rows.blocks import Source
 from .._rows.checks import listing
+from .._rows.descriptions import frame_preprocessing
+from .._rows.second_table import names_marker
 from .._rows.sources import as_source, is_dask, is_instance
+from ._drawing import aliases_of
 
 # %% ../../nbs/library/plots/10_coordinates.ipynb #99f74a8f
 class Coordinate(NamedTuple):
@@ -30,11 +33,11 @@ class Coordinate(NamedTuple):
 
 FORMS = "two column names or positions, a key of an AnnData's obsm, or an array of two columns"
 
-# %% ../../nbs/library/plots/10_coordinates.ipynb #9cac196e
+# %% ../../nbs/library/plots/10_coordinates.ipynb #cb8c004c
 def column_labels(X: Any) -> list[Any]:
     """The labels of all of a table's columns, if it has any."""
     if is_instance(X, "anndata", "AnnData"):
-        return [*X.obs.columns, *(X.var_names if X.X is not None else ())]
+        return list(dict.fromkeys([*X.obs.columns, *(X.var_names if X.X is not None else ())]))
     kinds = (getattr(X, name, None) for name in ("colnames", "column_names", "columns"))
     return [] if isinstance(X, Source) else next((list(x) for x in kinds if x is not None), [])
 
@@ -50,6 +53,24 @@ def _other_column(X: Any, name: str) -> Source:
     return as_source(X.obs[[name]]) if name in X.obs else anndata_source(X, "X", [name])
 
 
+def _all_aliases(X: Any) -> list[list[str]]:
+    labels = column_labels(X)
+    known = frame_preprocessing(X) if isinstance(X, pd.DataFrame) else None
+    aliases = aliases_of(list(map(str, labels)), known)
+    return [names for label, names in zip(labels, aliases, strict=True) if isinstance(label, str)]
+
+
+def _matches(key: str, aliases: Sequence[Sequence[str]]) -> list[int]:
+    """The columns that `key` names, by the strictest reading that finds any."""
+    columns = list(enumerate(aliases))
+    return (
+        [at for at, names in columns if key == names[0]]
+        or [at for at, names in columns if key in names]
+        or [at for at, names in columns if key.casefold() in map(str.casefold, names)]
+        or [at for at, (name, marker, _) in columns if marker != name and names_marker(key, marker)]
+    )
+
+
 def _column(key: object, X: Any, source: Source, aliases: Sequence[Sequence[str]]) -> Coordinate:
     if isinstance(key, Integral) and not isinstance(key, bool):
         if not -source.n_columns <= int(key) < source.n_columns:
@@ -57,19 +78,17 @@ def _column(key: object, X: Any, source: Source, aliases: Sequence[Sequence[str]
         return Coordinate(source, int(key) % source.n_columns, None)
     if not isinstance(key, str):
         raise TypeError(f"on must be {FORMS}; it holds {key!r}.")
-    others = [label for label in column_labels(X) if isinstance(label, str)]
-    found = [at for at, names in enumerate(aliases) if key == names[0]]
-    found = found or [at for at, names in enumerate(aliases) if key in names]
-    if not found and key in others:
-        return Coordinate(_other_column(X, key), 0, key)
-    found = found or [at for at, x in enumerate(aliases) if key.casefold() in map(str.casefold, x)]
-    if len(found) > 1:
-        meant = listing(aliases[at][0] for at in found)
-        raise ValueError(f"on asks for {key!r}, which may be any of {meant}. Name one of those.")
-    if not found:
-        known = listing(dict.fromkeys([*(names[0] for names in aliases), *others]))
+    fitted = {names[0] for names in aliases}
+    every = [*aliases, *(names for names in _all_aliases(X) if names[0] not in fitted)]
+    if not (found := _matches(key, every)):
+        known = listing(names[-1] for names in every)
         raise ValueError(f"on asks for {key!r}, which is no column; there are {known}.")
-    return Coordinate(source, found[0], None)
+    if len(found) > 1:
+        meant = listing(every[at][0] for at in found)
+        raise ValueError(f"on asks for {key!r}, which may be any of {meant}. Name one of those.")
+    if (at := found[0]) < len(aliases):
+        return Coordinate(source, at, None)
+    return Coordinate(_other_column(X, every[at][0]), 0, every[at][-1])
 
 # %% ../../nbs/library/plots/10_coordinates.ipynb #a4eb9017
 def _from_obsm(key: str, X: Any) -> list[Coordinate]:

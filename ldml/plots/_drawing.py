@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['USUAL_ROWS', 'ENTRY_ROWS', 'MOST_CELLS', 'PLAIN', 'WIDTH', 'COLOURS', 'PALE', 'source_for', 'sample_size',
-           'sample_rows', 'label_rows', 'column_aliases', 'shortened', 'drawn_names', 'percent', 'entry_colour',
-           'tag_style', 'size_in_points', 'axes_or_new']
+           'sample_rows', 'label_rows', 'aliases_of', 'column_aliases', 'shortened', 'drawn_names', 'percent',
+           'entry_colour', 'tag_style', 'size_in_points', 'axes_or_new']
 
-# %% ../../nbs/library/plots/04_drawing.ipynb #9d4d96a4
+# %% ../../nbs/library/plots/04_drawing.ipynb #7d6fbe1e
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import pandas as pd
 
 from .._common import LOWEST_SHARE, Array, Indices
 from .._rows.blocks import Source
+from .._rows.descriptions import Preprocessing, described, shown_names
 from .._rows.sources import as_source
 from ..estimator import ListDecodableMixture
 
@@ -52,16 +53,22 @@ def label_rows(model: ListDecodableMixture, source: Source, rows: Array) -> Indi
     named = pd.DataFrame(rows, columns=source.names) if source.names else rows
     return np.asarray(model.predict(named), dtype=np.intp)
 
-# %% ../../nbs/library/plots/04_drawing.ipynb #aa8fa226
+# %% ../../nbs/library/plots/04_drawing.ipynb #3e1c5f01
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 WIDTH = 7.5  # inches: the width of a page or a notebook
 
 
+def aliases_of(names: list[str], preprocessing: Preprocessing | None) -> list[list[str]]:
+    """The names that each column goes by: the table's, its marker's, and the one to show."""
+    pairs = zip(described(names, preprocessing), shown_names(names, preprocessing), strict=True)
+    return [[column.name, column.marker or column.name, shown] for column, shown in pairs]
+
+
 def column_aliases(model: ListDecodableMixture, source: Source | None = None) -> list[list[str]]:
-    """The names that each column goes by: first the table's, and last the one to show."""
+    """Those of a model's columns."""
     given = (source and source.names) or getattr(model, "feature_names_in_", None)
     names = [f"x{at}" for at in range(model.means_.shape[1])] if given is None else list(given)
-    return [[name] for name in names]
+    return aliases_of(names, getattr(model, "preprocessing_", None))
 
 
 def shortened(name: str, longest: int) -> str:
