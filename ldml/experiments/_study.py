@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['W_LOW', 'SWEEP_ROWS', 'KEY', 'SCORES', 'FEW_SETTINGS', 'PUBLISHED', 'HOMES', 'PACESETTERS', 'ERROR_SLACK', 'OURS',
            'STYLES', 'COLOURS', 'MARKERS', 'ROUND_TICKS', 'Sizes', 'draw_sample', 'Job', 'perform', 'perform_all',
-           'unbeaten', 'method_jobs', 'read_runs', 'published_or', 'limits', 'best_by_seed', 'spread', 'metrics',
-           'add_legend', 'plain_log', 'scatter_figure', 'metrics_figure']
+           'unbeaten', 'method_jobs', 'read_runs', 'published_or', 'sample_counts', 'limits', 'best_by_seed', 'spread',
+           'metrics', 'add_legend', 'plain_log', 'scatter_figure', 'metrics_figure']
 
 # %% ../../nbs/appendix/42_study.ipynb #ef4794e2
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -121,7 +121,7 @@ def method_jobs(
         work = partial(_method_runs, data, sizes, method, w_low, seed)
         yield Job(study, data, sizes.label, method, w_low, seed, work)
 
-# %% ../../nbs/appendix/42_study.ipynb #61db57b4
+# %% ../../nbs/appendix/42_study.ipynb #8c578a76
 PUBLISHED = Path("results", "runs.csv")
 HOMES = (Path(), Path("..", "paper"))  # the tutorial's folder, from a chapter and from the appendix
 
@@ -158,6 +158,12 @@ def published_or(fresh: pd.DataFrame, studies: Iterable[str] = ()) -> tuple[pd.D
     by_study = runs.groupby("study")["method"].transform("nunique")
     by_seed = runs.groupby(["study", "seed"])["method"].transform("nunique")
     return runs[by_seed == by_study], True
+
+
+def sample_counts(runs: pd.DataFrame) -> str:
+    """A sentence that says how many samples of each kind lie behind each study's figures."""
+    counts = runs.groupby("study", sort=False)["seed"].nunique()
+    return f"Samples of each kind: {', '.join(f'{n} for {study}' for study, n in counts.items())}."
 
 # %% ../../nbs/appendix/42_study.ipynb #8af91490
 PACESETTERS = ["ldml", "stages"]  # the methods that set the limits
