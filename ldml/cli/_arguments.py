@@ -78,7 +78,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
         help="transform the markers: auto for a cofactor from each channel's values, or a number",
     )
 
-# %% ../../nbs/library/cli/02_arguments.ipynb #4e83ce37
+# %% ../../nbs/library/cli/02_arguments.ipynb #f22937bc
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
@@ -98,7 +98,12 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print the list as JSON")
     add("--out", metavar="FILE", help="write the list (.csv, .tsv, .xlsx, .parquet)")
-    add("--labels", metavar="FILE", help="write every row with its entry and outlier score")
+    add(
+        "--labels",
+        metavar="FILE",
+        help="write every row with its entry and outlier score, as a table like --out's or as "
+        "a copy of the input (.fits, .fcs, .h5ad)",
+    )
     add("--model", metavar="FILE", help="save the fit as JSON, for ldml predict")
     add("--plot", metavar="FILE", help="draw the entries (.png, .pdf, .svg, .jpg)")
     add("--heatmap", metavar="FILE", help="draw the entries against the columns, as a heat map")

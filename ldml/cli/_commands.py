@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Note', 'check_outputs', 'fit', 'predict']
 
-# %% ../../nbs/library/cli/03_commands.ipynb #eb19fbf7
+# %% ../../nbs/library/cli/03_commands.ipynb #1209dd7e
 import os
 import re
 import sys
@@ -14,6 +14,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,14 +29,15 @@ from ._summary import entries_json, entries_table, entries_text
 from ..estimator import ListDecodableMixture
 from ..plots import plot_entries, plot_profiles
 from ..tables._columns import RESULTS
+from ..tables._copies import is_copy, original_of, write_copy
 from ..tables._formats import open_table
-from ..tables._table import Options, Table
+from ..tables._table import Options, Results, Table
 from ..tables._writing import labelled_rows, table_format, write_table, write_text
 from ..tables._writing_workbooks import check_sheet
 
 Note = Callable[[str], None]
 
-# %% ../../nbs/library/cli/03_commands.ipynb #8e65f165
+# %% ../../nbs/library/cli/03_commands.ipynb #cbac4272
 def _is_input(target: Path, name: str) -> bool:
     with suppress(OSError, ValueError):  # a missing file, or a stream that is no file
         read = os.fstat(sys.stdin.fileno()) if name == "-" else Path(name).expanduser().stat()
@@ -56,13 +58,13 @@ def check_outputs(inputs: list[str], outputs: dict[str, str | None]) -> None:
             raise ValueError(f"{flag} {path} would overwrite the input; choose another name.")
         if seen.setdefault(target, flag) != flag:
             raise ValueError(f"{seen[target]} and {flag} both name {path}; give each its own file.")
-        if flag in ("--out", "--labels"):
-            table_format(path)
+        if flag == "--out" or (flag == "--labels" and not is_copy(path)):
+            table_format(path, ", or as the input's .fits, .fcs or .h5ad" * (flag == "--labels"))
         pictures = (".png", ".pdf", ".svg", ".jpg")
         if flag in ("--plot", "--heatmap") and Path(path).suffix.lower() not in pictures:
             raise ValueError(f"Cannot write {path}: end its name in .png, .pdf, .svg or .jpg.")
 
-# %% ../../nbs/library/cli/03_commands.ipynb #a0408e7a
+# %% ../../nbs/library/cli/03_commands.ipynb #f69159ad
 def _read(
     args: Namespace, note: Note, preprocessing: dict[str, Any] | None = None, **settled: Any
 ) -> Table:
@@ -75,20 +77,34 @@ def _read(
     except ValueError as error:
         name = "standard input" if args.file == "-" else args.file
         raise ValueError(f"{name}: {error}") from error
-    if args.labels and table_format(args.labels) == "xlsx":
-        check_sheet(table, len(RESULTS), notes)
     for text in notes:
         note(text)
     return table
 
-# %% ../../nbs/library/cli/03_commands.ipynb #4ffed891
-def _write_labels(model: ListDecodableMixture, table: Table, labels: Any, path: str | None) -> None:
-    scores = outlier_scores(model.score_samples(table.numbers))
-    if path is None:
-        write_text(labelled_rows(table, labels, scores, typed=False), sys.stdout)
-    else:
-        pieces = labelled_rows(table, labels, scores, table_format(path) != "text", "Writing rows")
-        write_table(pieces, path, numeric=table.names)
+# %% ../../nbs/library/cli/03_commands.ipynb #ef09c15e
+def _results(model: ListDecodableMixture, table: Table, labels: Any) -> Results:
+    return {"entry": labels, "outlier_score": outlier_scores(model.score_samples(table.numbers))}
+
+
+def _labels_writer(table: Table, args: Namespace, note: Note) -> Callable[[Results], None]:
+    """What will write the labelled rows. It raises now if their format cannot hold the table."""
+    path, added, notes = args.labels, len(RESULTS), list[str]()
+
+    def write_rows(results: Results) -> None:
+        if path is None:
+            return write_text(labelled_rows(table, results, typed=False), sys.stdout)
+        pieces = labelled_rows(table, results, table_format(path) != "text", "Writing rows")
+        return write_table(pieces, path, numeric=table.names)
+
+    write: Callable[[Results], None] = write_rows
+    if path and table.file and is_copy(path):
+        original = original_of(table.file, path, args.table, added, notes)
+        write = partial(write_copy, original, target=path)
+    elif path and table_format(path) == "xlsx":
+        check_sheet(table, added, notes)
+    for text in notes:
+        note(text)
+    return write
 
 
 def _write_plot(
@@ -127,7 +143,7 @@ def _fitted(table: Table, args: Namespace, note: Note) -> ListDecodableMixture:
         note(_as_flags(warning.message))
     return model
 
-# %% ../../nbs/library/cli/03_commands.ipynb #97a2288a
+# %% ../../nbs/library/cli/03_commands.ipynb #e84a86e5
 def fit(args: Namespace, note: Note) -> None:
     """Run `ldml fit`."""
     outputs = {
@@ -139,20 +155,21 @@ def fit(args: Namespace, note: Note) -> None:
     }
     check_outputs([args.file], outputs)
     table = _read(args, note)
+    write_labels = _labels_writer(table, args, note)
     model = _fitted(table, args, note)
     if args.out:
         write_table([entries_table(model, table.names)], args.out)
     if args.model:
         model.save(args.model)
     if args.labels:
-        _write_labels(model, table, model.labels_, args.labels)
+        write_labels(_results(model, table, model.labels_))
     if args.plot:
         _write_plot(plot_entries, model, table, args.plot, note)
     if args.heatmap:
         _write_plot(plot_profiles, model, table, args.heatmap, note)
     print(entries_json(model, table) if args.json else entries_text(model, table, note))
 
-# %% ../../nbs/library/cli/03_commands.ipynb #608b7db4
+# %% ../../nbs/library/cli/03_commands.ipynb #e123eb6b
 def _second_table(model: ListDecodableMixture, args: Namespace, note: Note) -> Table:
     """The table, with its numbers as the model knows them."""
     names = [str(name) for name in getattr(model, "feature_names_in_", ())] or None
@@ -176,4 +193,5 @@ def predict(args: Namespace, note: Note) -> None:
     check_outputs([args.file, args.model], {"--labels": args.labels})
     model = ListDecodableMixture.load(args.model)
     table = _second_table(model, args, note)
-    _write_labels(model, table, model.predict(table.numbers), args.labels)
+    write_labels = _labels_writer(table, args, note)
+    write_labels(_results(model, table, model.predict(table.numbers)))

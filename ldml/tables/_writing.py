@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['labelled_rows', 'write_text', 'table_format', 'write_table']
 
-# %% ../../nbs/library/tables/42_writing.ipynb #41d962c0
+# %% ../../nbs/library/tables/42_writing.ipynb #e98954f1
 from collections.abc import Collection, Iterable, Iterator
 from numbers import Real
 from pathlib import Path
@@ -13,26 +13,25 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .._common import import_extra
 from .._files import FilePath, write_whole
 from .._progress import progress
 from .._rows.labelled import free_name
 from ._numbers import is_missing, is_number
-from ._table import Table
+from ._table import Results, Table
 from ._writing_workbooks import write_workbook
 
-# %% ../../nbs/library/tables/42_writing.ipynb #c137b9d2
+# %% ../../nbs/library/tables/42_writing.ipynb #e9e3b0cc
 def labelled_rows(
-    table: Table, labels: NDArray[Any], scores: NDArray[Any], typed: bool, description: str = ""
+    table: Table, results: Results, typed: bool, description: str = ""
 ) -> Iterator[pd.DataFrame]:
-    """The table's own cells, piece by piece, with each row's entry and outlier score."""
+    """The table's own cells, piece by piece, with the results beside them."""
     start = 0
     with progress(None, description, total=table.n_rows, unit="row") as bar:
         for piece in table.cells(typed):
             rows, start = slice(start, start + len(piece)), start + len(piece)
-            added = {"entry": labels[rows], "outlier_score": scores[rows]}
+            added = {name: values[rows] for name, values in results.items()}
             ours = pd.DataFrame({free_name(name, piece.columns): added[name] for name in added})
             yield pd.concat([piece, ours], axis=1)
             bar.update(len(piece))
@@ -82,8 +81,8 @@ def _write_parquet(pieces: Iterable[pd.DataFrame], path: Path, numeric: Collecti
         for table in tables:
             writer.write_table(table)
 
-# %% ../../nbs/library/tables/42_writing.ipynb #32ca1017
-def table_format(path: FilePath) -> str:
+# %% ../../nbs/library/tables/42_writing.ipynb #0f1ad382
+def table_format(path: FilePath, or_else: str = "") -> str:
     """The format in which a table goes to `path`: "text", "xlsx" or "parquet"."""
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx":
@@ -91,7 +90,9 @@ def table_format(path: FilePath) -> str:
     elif suffix == ".parquet":
         import_extra("pyarrow", "parquet", "Writing Parquet")
     elif suffix not in ("", ".csv", ".tsv", ".txt"):
-        raise ValueError(f"Cannot write {path}: end its name in .csv, .tsv, .xlsx or .parquet.")
+        raise ValueError(
+            f"Cannot write {path}: end its name in .csv, .tsv, .xlsx or .parquet{or_else}."
+        )
     return suffix[1:] if suffix in (".xlsx", ".parquet") else "text"
 
 

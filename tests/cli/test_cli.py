@@ -254,7 +254,7 @@ def test_large_files_are_labelled_in_pieces(tmp_path, name):
     position = np.arange(len(X))
     tracemalloc.start()
     big = open_table(path, Options(), [])
-    for piece in labelled_rows(big, position, position, typed=False):
+    for piece in labelled_rows(big, {"entry": position}, typed=False):
         assert len(piece) < len(X) / 4
         np.testing.assert_array_equal(piece["x3"], X[piece["entry"], 3])
     peak = tracemalloc.get_traced_memory()[1]
