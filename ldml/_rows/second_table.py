@@ -21,7 +21,7 @@ from .descriptions import Column, Preprocessing, described
 
 Converter = Callable[[Array], Array]
 
-# %% ../../nbs/library/rows/15_second_table.ipynb #fab293ee
+# %% ../../nbs/library/rows/15_second_table.ipynb #d781546e
 @dataclass
 class _Report:
     command_line: bool
@@ -37,7 +37,10 @@ class _Report:
         """Raise; or only note it, if the descriptions that differ may be out of date."""
         if not unsure:
             raise ValueError(message)
-        self.notes.append(f"{message} A frame was edited since it was read, so ldml goes on.")
+        self.notes.append(
+            f"{message} This frame or the fit's was edited since it was read, so the numbers are "
+            "taken as they are."
+        )
 
 # %% ../../nbs/library/rows/15_second_table.ipynb #c8755d8c
 def _words(marker: str) -> list[str]:
@@ -105,7 +108,7 @@ def _check_treatments(fit: Preprocessing, table: Preprocessing, report: _Report)
     if then and now and then != now:
         report.notes.append(f"The model was fitted to the representation {then}, not {now}.")
 
-# %% ../../nbs/library/rows/15_second_table.ipynb #a2cfe354
+# %% ../../nbs/library/rows/15_second_table.ipynb #0c966524
 def _with_cofactor(old: float | None, new: float | None, values: Array) -> Array:
     linear = old * np.sinh(values) if old else values
     return np.arcsinh(linear / new) if new else linear
@@ -138,9 +141,12 @@ def _converter(then: Column, now: Column, arcsinh: bool, report: _Report) -> Con
             return _unit_converter(then, now)
         report.refuse(f"{column} was read in {now.unit}, and the fit's in {then.unit}.", unsure)
     if arcsinh and then.cofactor != now.cofactor:
-        if not now.edited:
-            return partial(_with_cofactor, now.cofactor, then.cofactor)
-        report.refuse(f"{column} has the cofactor {now.cofactor}, not {then.cofactor}.", unsure)
+        if now.edited:
+            report.notes.append(
+                "The frame was edited since it was read. It is brought to the fit's cofactors, "
+                "which is right unless its values were changed."
+            )
+        return partial(_with_cofactor, now.cofactor, then.cofactor)
     return None
 
 
@@ -167,7 +173,7 @@ class _ConformedSource(LocalSource):
         for length, load in self.source.lazy_blocks():
             yield length, partial(self._read, load) if self.converters else load
 
-# %% ../../nbs/library/rows/15_second_table.ipynb #0c927d39
+# %% ../../nbs/library/rows/15_second_table.ipynb #1035c0ae
 def conformed(
     source: LocalSource,
     names: Sequence[str] | None,
@@ -198,7 +204,7 @@ def conformed(
         arcsinh = "arcsinh" in fit and table.get("arcsinh") in ("auto", fit["arcsinh"])
         found = (_converter(a, b, arcsinh, report) for a, b in pairs)
         converters = {at: convert for at, convert in enumerate(found) if convert}
-    for note in report.notes:
+    for note in dict.fromkeys(report.notes):
         warnings.warn(note, stacklevel=5)
     result = _ConformedSource(source, converters)
     result.names = tuple(names) if names else None if command_line else source.names

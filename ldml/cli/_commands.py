@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Note', 'check_outputs', 'fit', 'predict']
 
-# %% ../../nbs/library/cli/03_commands.ipynb #1209dd7e
+# %% ../../nbs/library/cli/03_commands.ipynb #1798f636
 import os
 import re
 import sys
@@ -21,7 +21,7 @@ from typing import Any
 import pandas as pd
 
 from .._files import check_target, write_whole
-from .._rows.descriptions import described, shown_names
+from .._rows.descriptions import described
 from .._rows.labelled import outlier_scores
 from .._rows.memory import PandasSource
 from .._rows.second_table import conformed
@@ -81,7 +81,7 @@ def _read(
         note(text)
     return table
 
-# %% ../../nbs/library/cli/03_commands.ipynb #ef09c15e
+# %% ../../nbs/library/cli/03_commands.ipynb #052802dd
 def _results(model: ListDecodableMixture, table: Table, labels: Any) -> Results:
     return {"entry": labels, "outlier_score": outlier_scores(model.score_samples(table.numbers))}
 
@@ -113,13 +113,7 @@ def _write_plot(
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7.5, 5.2), layout="constrained")
-    ax = draw(model, table.numbers, figure.subplots())
-    shown = dict(zip(table.names, shown_names(table.names, model.preprocessing_), strict=True))
-    for axis in (ax.xaxis, ax.yaxis) if list(shown.values()) != table.names else ():
-        axis.label.set_text(shown.get(axis.label.get_text(), axis.label.get_text()))
-        if draw is plot_profiles:
-            ticks = [tick.get_text() for tick in axis.get_ticklabels()]
-            axis.set_ticklabels([shown.get(tick, tick) for tick in ticks])
+    draw(model, table.numbers, figure.subplots())
     with write_whole(path) as draft, warnings.catch_warnings(record=True) as caught:
         figure.savefig(draft, dpi=150)
     for text in (str(warning.message) for warning in caught):

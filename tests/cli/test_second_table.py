@@ -140,6 +140,8 @@ def test_automatic_cofactors_are_saved_and_used_again(run):
     np.testing.assert_allclose(
         -model.score_samples(with_its_own), labelled["outlier_score"], 0, 1e-5
     )
+    with pytest.warns(UserWarning, match="brought to the fit's cofactors"):
+        assert list(model.predict(with_its_own[::2])) == list(labelled["entry"][::2])
     assert "fitted with --arcsinh auto" in run("predict m.json two.fcs --arcsinh 5", 1)[1]
 
 
