@@ -242,6 +242,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                     'ldml._rows.anndata._MatrixSource.lazy_blocks': ( 'library/rows/anndata.html#_matrixsource.lazy_blocks',
                                                                                       'ldml/_rows/anndata.py'),
                                     'ldml._rows.anndata._has_x': ('library/rows/anndata.html#_has_x', 'ldml/_rows/anndata.py'),
+                                    'ldml._rows.anndata._is_placeholder': ( 'library/rows/anndata.html#_is_placeholder',
+                                                                            'ldml/_rows/anndata.py'),
                                     'ldml._rows.anndata._matrix': ('library/rows/anndata.html#_matrix', 'ldml/_rows/anndata.py'),
                                     'ldml._rows.anndata.anndata_source': ( 'library/rows/anndata.html#anndata_source',
                                                                            'ldml/_rows/anndata.py'),

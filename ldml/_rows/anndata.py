@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['WIDE', 'representations', 'representation_columns', 'choose_representation', 'anndata_source']
 
-# %% ../../nbs/library/rows/09_anndata.ipynb #cbba6883
+# %% ../../nbs/library/rows/09_anndata.ipynb #c8413462
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
@@ -53,8 +54,34 @@ def representation_columns(adata: Any, representation: str) -> list[str]:
     width = matrix.shape[1] if len(matrix.shape) > 1 else 1
     return [f"{representation}{number + 1}" for number in range(width)]
 
-# %% ../../nbs/library/rows/09_anndata.ipynb #03962140
+# %% ../../nbs/library/rows/09_anndata.ipynb #36e8752c
+class _MatrixSource(LocalSource):
+    def __init__(self, matrix: Any, positions: Sequence[int]) -> None:
+        check_dimensions(matrix.shape)
+        self.n_rows, self.n_columns = matrix.shape[0], len(positions)
+        check_array_type(matrix.dtype, (self.n_rows, self.n_columns))
+        if getattr(matrix, "format", None) == "csc":
+            matrix = (matrix if issparse(matrix) else matrix.to_memory()).tocsr()
+        whole = list(positions) == list(range(matrix.shape[1]))
+        self.matrix, self.positions = matrix, slice(None) if whole else list(positions)
+
+    def _read(self, start: int, stop: int) -> Any:
+        rows = self.matrix[start:stop][:, self.positions]
+        return nan_filled(rows.compute() if hasattr(rows, "compute") else rows)
+
+    def lazy_blocks(self) -> Iterator[LazyBlock]:
+        return ((stop - start, partial(self._read, start, stop)) for start, stop in self.spans())
+
+# %% ../../nbs/library/rows/09_anndata.ipynb #609a669c
 WIDE = 50  # scanpy's settings.N_PCS
+
+
+def _is_placeholder(matrix: Any) -> bool:
+    if 0 in matrix.shape:
+        return True
+    source = _MatrixSource(matrix, range(matrix.shape[1]))
+    first = next(source.blocks())[0]
+    return all(((block == first) | np.isnan(block)).all() for block in source.blocks())
 
 
 def choose_representation(
@@ -74,6 +101,8 @@ def choose_representation(
             return key, []
     size = f"has {adata.n_vars:,} columns" if "X" in known else "is absent"
     if "X" in known and adata.n_vars <= WIDE:
+        if "X_pca" in adata.obsm and _is_placeholder(adata.X):
+            return "X_pca", ["Every row of X is the same, so obsm['X_pca'] was read."]
         return "X", []
     if "X_pca" in adata.obsm:
         return "X_pca", [f"X {size}, so obsm['X_pca'] was read, as scanpy would."]
@@ -86,25 +115,7 @@ def choose_representation(
         "show better after scanpy.pp.pca."
     ]
 
-# %% ../../nbs/library/rows/09_anndata.ipynb #760075af
-class _MatrixSource(LocalSource):
-    def __init__(self, matrix: Any, positions: Sequence[int]) -> None:
-        check_dimensions(matrix.shape)
-        self.n_rows, self.n_columns = matrix.shape[0], len(positions)
-        check_array_type(matrix.dtype, (self.n_rows, self.n_columns))
-        if getattr(matrix, "format", None) == "csc":
-            matrix = (matrix if issparse(matrix) else matrix.to_memory()).tocsr()
-        whole = list(positions) == list(range(matrix.shape[1]))
-        self.matrix, self.positions = matrix, slice(None) if whole else list(positions)
-
-    def _read(self, start: int, stop: int) -> Any:
-        rows = self.matrix[start:stop][:, self.positions]
-        return nan_filled(rows.compute() if hasattr(rows, "compute") else rows)
-
-    def lazy_blocks(self) -> Iterator[LazyBlock]:
-        return ((stop - start, partial(self._read, start, stop)) for start, stop in self.spans())
-
-
+# %% ../../nbs/library/rows/09_anndata.ipynb #6456935f
 def anndata_source(
     adata: Any, representation: str | None = None, columns: Sequence[str] | None = None
 ) -> LocalSource:

@@ -192,3 +192,11 @@ def test_dask_partitions_are_matched_by_name(plain):
         cells_of(partitioned(FRAME, FRAME.rename(columns={"c": "d"})))
     with pytest.raises(ValueError, match="does not declare: 'd'"):
         cells_of(partitioned(FRAME, FRAME.assign(d=0)))
+
+
+@pytest.mark.parametrize(
+    "matrix", [np.ones((len(X), 7)), np.empty((len(X), 0)), sparse.csr_matrix((len(X), 7))]
+)
+def test_an_x_that_only_holds_a_place_gives_way_to_the_components(matrix):
+    source = as_source(AnnData(matrix, obsm={"X_pca": X}))
+    assert source.names[0] == "X_pca1" and "the same" in source.notes[0]
