@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['ListDecodableMixture']
 
-# %% ../nbs/library/04_estimator.ipynb #5f619cc6
+# %% ../nbs/library/04_estimator.ipynb #3d62c24c
 import warnings
-from copy import copy
+from copy import copy, deepcopy
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -19,13 +19,15 @@ from sklearn.utils.validation import check_is_fitted
 from ._common import Array, Rng
 from ._files import FilePath
 from ._fit.advice import advice
-from ._fit.axes import MOST_AXES
 from ._fit.calibration import CORE, KnownScale, OwnScale
 from ._fit.candidates import Finder
 from ._fit.measure import measure
 from ._fit.parameters import check_columns_match, check_settings, generator, sample_size
+from ._model import cuts
+from ._model.entries import pooled_moments
 from ._model.pickles import register_former_modules
 from ._model.storage import AnyLabeller, Stored, from_plain, read_model, to_plain, write_model
+from ._model.tree import Tree, as_table, unlinked
 from ._rows.blocks import Source
 from ._rows.labelled import FrameLabeller, free_name
 from ._rows.notes import column_notes, memory_remedy, missing_note
@@ -34,7 +36,7 @@ from ._rows.threads import one_blas_thread
 from .algorithm import full_algorithm, without_separation
 from .constants import Constants, PaperConstants
 from .inner_stage import Hypotheses
-from .list_decoding import CoreSeeker, ListDecoder, MomentFilter
+from .list_decoding import CoreSeeker, ListDecoder
 from .robust_mean import RobustMeanEstimator, SpectralFilter
 
 if TYPE_CHECKING:
@@ -42,7 +44,7 @@ if TYPE_CHECKING:
 
 register_former_modules()
 
-# %% ../nbs/library/04_estimator.ipynb #08b6b305
+# %% ../nbs/library/04_estimator.ipynb #70e5aa95
 def _probabilities(labeller: AnyLabeller, block: Array) -> Array:
     chances = labeller.chances(block).T.astype(np.float64)
     return chances / np.maximum(chances.sum(axis=1, keepdims=True), 1)  # rounding may pass 1
@@ -51,33 +53,38 @@ def _probabilities(labeller: AnyLabeller, block: Array) -> Array:
 class _FittedList(BaseEstimator):
     """What can be done with a list once it has been found."""
 
+    def _keep(self, tree: Tree, leaf_labeller: AnyLabeller) -> None:
+        self._tree, self._leaf_labeller = tree, leaf_labeller
+        self._entries, self._labeller = tree.lines, leaf_labeller.renumbered(tree.entries)
+
     def _adopt(self, fit: Stored) -> None:
-        self._entries, self._labeller = fit.entries, fit.labeller
+        self._keep(fit.tree, fit.labeller)
         self._headings: list[Any] = []  # a frame's column labels, where they are not strings
         self.preprocessing_, self.n_features_in_ = fit.preprocessing, fit.labeller.n_columns
-        self.means_ = np.reshape([entry.mean for entry in fit.entries], (-1, self.n_features_in_))
-        self.weights_ = np.array([entry.weight for entry in fit.entries])
+        self.means_ = np.reshape([entry.mean for entry in self._entries], (-1, self.n_features_in_))
+        self.weights_ = np.array([entry.weight for entry in self._entries])
         self.__dict__.pop("feature_names_in_", None)
         if fit.columns is not None:
             self.feature_names_in_ = np.array(fit.columns, dtype=object)
 
     def _stored(self) -> Stored:
-        return Stored(self._names(), self.preprocessing_, self._entries, self._labeller)
+        return Stored(self._names(), self.preprocessing_, self._tree, self._leaf_labeller)
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
         if "_labeller" in state:
-            del state["_entries"], state["_labeller"]
+            del state["_entries"], state["_labeller"], state["_tree"], state["_leaf_labeller"]
             state["fit"] = to_plain(self._stored()._replace(preprocessing={}))
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         if "fit" in state:
-            _, _, state["_entries"], state["_labeller"] = from_plain(state.pop("fit"), "The pickle")
-        if "_labeller" in state:
-            state.setdefault("preprocessing_", {})  # pickles of format version 1 lack it
-        super().__setstate__(state)
+            self._keep(*from_plain(state.pop("fit"), "The pickle")[2:])
+        elif "_labeller" in state:  # format version 1 pickled its objects
+            self._keep(unlinked(state.pop("_entries")), state.pop("_labeller"))
+            state.setdefault("preprocessing_", {})
+        super().__setstate__(type(self)().get_params() | state)  # it may predate a parameter
 
     def _names(self) -> list[str] | None:
         check_is_fitted(self)
@@ -141,12 +148,57 @@ class _FittedList(BaseEstimator):
         parts = [pd.DataFrame(self.means_, columns=names), pd.DataFrame(evidence)]
         return pd.concat(parts, axis=1).rename_axis("entry")
 
-    def plot(self, X: Any, ax: "Axes | None" = None) -> "Axes":
-        """Draw the entries and the unassigned rows of `X`, in a view that shows small groups."""
+    @property
+    def tree_(self) -> pd.DataFrame:
+        """One row a node: its parent, height, rows and weight, and its entry if it is listed.
+
+        -1 stands for no parent or no entry. Background is leaves that have neither.
+        """
+        check_is_fitted(self)
+        return as_table(self._tree)
+
+    def _node_moments(self) -> tuple[Array, Array]:
+        leaves, shape = self._tree.leaves, (-1, 2, self.n_features_in_)
+        moments = [pooled_moments([leaves[i] for i in below])[1:] for below in self._tree.members]
+        means, deviations = np.reshape(moments, shape).swapaxes(0, 1)
+        return means, deviations
+
+    def _relisted(self, tree: Tree, n_entries: int | None = None) -> Self:
+        model = type(self)(**self.get_params(deep=False) | {"n_entries": n_entries})
+        model._adopt(
+            Stored(self._names(), deepcopy(self.preprocessing_), tree, self._leaf_labeller)
+        )
+        model._headings = self._headings
+        return model
+
+    def cut(self, n: int) -> Self:
+        """A new model with `n` entries, or with all that the tree has if that is fewer.
+
+        Cuts nest, and one of them is the default list. Like `split` and `merge`, it needs no data,
+        numbers the entries afresh from the heaviest, and gives a model that has no `labels_`.
+        """
+        check_is_fitted(self)
+        return self._relisted(cuts.cut(self._tree, n), int(n))
+
+    def split(self, entry: int) -> Self:
+        """A new model in which this entry is its two parts, and the others are as they were."""
+        check_is_fitted(self)
+        return self._relisted(cuts.split(self._tree, entry))
+
+    def merge(self, *entries: int) -> Self:
+        """A new model in which these entries are one, and the others are as they were."""
+        check_is_fitted(self)
+        return self._relisted(cuts.merge(self._tree, entries))
+
+    def plot(self, X: Any, ax: "Axes | None" = None, on: Any = None) -> "Axes":
+        """Draw the entries and the unassigned rows of `X`, in a view that shows small groups.
+
+        `on` gives other axes: two columns, an `obsm` key such as "X_umap", or an array of two.
+        """
         from ldml.plots import plot_entries
 
         check_is_fitted(self)
-        return plot_entries(self, X, ax)
+        return plot_entries(self, X, ax, on)
 
     def save(self, path: FilePath) -> None:
         """Write the fit as JSON, without `labels_`, base learners or a random generator."""
@@ -164,7 +216,7 @@ class _FittedList(BaseEstimator):
         model._adopt(fit)
         return model
 
-# %% ../nbs/library/04_estimator.ipynb #fe5f6930
+# %% ../nbs/library/04_estimator.ipynb #6a145e82
 class ListDecodableMixture(ClusterMixin, _FittedList):
     """Find a short list that aims to hold the mean of every group, however many the outliers.
 
@@ -183,6 +235,7 @@ class ListDecodableMixture(ClusterMixin, _FittedList):
         separated: bool = True,
         refine: bool = True,
         random_state: int | np.random.Generator | np.random.RandomState | None = None,
+        n_entries: int | None = None,
     ) -> None:
         """Only `w_low` needs a value.
 
@@ -197,8 +250,7 @@ class ListDecodableMixture(ClusterMixin, _FittedList):
             The stages' radii and thresholds. The paper's need `group_std`, and groups that are
             thousands of deviations apart.
         list_decoder : ListDecoder or None
-            The base learner for a minority. None means `CoreSeeker`, or `MomentFilter` for a wide
-            table that has no principal axes.
+            The base learner for a minority. None means `CoreSeeker`.
         robust_mean : RobustMeanEstimator or None
             The base learner for a majority. None means `SpectralFilter`.
         separated : bool
@@ -207,6 +259,8 @@ class ListDecodableMixture(ClusterMixin, _FittedList):
             False returns the stages' list as it is.
         random_state : int, generator or None
             The same seed gives the same answer.
+        n_entries : int or None
+            The length of the list, as `cut` gives it. None lets the fit choose.
         """
         self.w_low = w_low
         self.group_std = group_std
@@ -216,6 +270,7 @@ class ListDecodableMixture(ClusterMixin, _FittedList):
         self.separated = separated
         self.refine = refine
         self.random_state = random_state
+        self.n_entries = n_entries
 
     def fit(self, X: Any, y: object = None) -> Self:
         """Find the list for a table with one point a row.
@@ -231,11 +286,12 @@ class ListDecodableMixture(ClusterMixin, _FittedList):
                 remedy = missing_note(source, 0) or "Leave out columns, or fill in their cells."
                 raise ValueError(f"Each of the {n:,} rows holds NaN or an infinite value. {remedy}")
             finder = Finder(w_low, self.group_std, self.refine, self._stages)
-            labeller, standouts = finder.candidates(sample, rng)
-            entries, labeller, complete = measure(labeller, standouts, source, sample, n)
+            found = finder.candidates(sample, rng)
+            tree, leaf_labeller = measure(found, self.n_entries, source, sample, n)
+            labeller, complete = leaf_labeller.renumbered(tree.entries), int(tree.n_rows)
             labels = source.map(labeller.labels, np.intp, "Labelling")
         names = None if source.names is None else list(source.names)
-        self._adopt(Stored(names, dict(source.preprocessing), entries, labeller))
+        self._adopt(Stored(names, dict(source.preprocessing), tree, leaf_labeller))
         self.labels_ = labels
         if isinstance(X, pd.DataFrame) and list(X.columns) != list(range(X.shape[1])):
             self._headings = list(X.columns)
@@ -254,8 +310,6 @@ class ListDecodableMixture(ClusterMixin, _FittedList):
     def _decoder(self, d: int) -> ListDecoder:
         if self.list_decoder is not None:
             return self.list_decoder
-        if d > MOST_AXES and self.refine and self.group_std is None:
-            return MomentFilter()
         share = 1.0 if self.constants == "paper" else CORE  # it is asked for cores, not groups
         return CoreSeeker(share * CoreSeeker.starts, max_columns=d)
 

@@ -76,6 +76,7 @@ moved:
   library/layout: library/tables/splitting
   library/results: library/tables/writing
   library/tables: library/tables/read_table
+  library/fit/join: library/fit/link
   library/cli/*: library/cli/index
   library/fit/*: library/fit/index
   library/model/*: library/model/index

@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['EXACT_SIZE', 'EDGE_MARGIN', 'ROUNDING', 'MOST_AXES', 'SPARE_AXES', 'AXIS_ROWS', 'UNRELATED', 'LARGEST',
            'CONSTANT_UNIT', 'noise_edge', 'principal_axes', 'count_above_noise', 'telling_axes', 'choose_units',
-           'with_axes']
+           'without_categories', 'with_axes']
 
-# %% ../../nbs/library/fit/05_axes.ipynb #5c99749c
+# %% ../../nbs/library/fit/05_axes.ipynb #426492c5
 from dataclasses import replace
 
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from .._common import Array, Rng
+from .repeats import fingerprints
 from .units import UNIT_ROWS, column_units, jittered
 from .._model.view import View, compressed
 
@@ -46,23 +47,23 @@ def count_above_noise(offsets: Array, variances: Array) -> int:
     above = variances > np.maximum(edges, ROUNDING * variances[0])
     return int(np.max(before[above], initial=-1)) + 1
 
-# %% ../../nbs/library/fit/05_axes.ipynb #6d839e7f
+# %% ../../nbs/library/fit/05_axes.ipynb #765417b0
 MOST_AXES = 24  # 40 found no more real groups, and EM costs the square of this
 SPARE_AXES = 3  # beyond those above noise, for groups that lie just under its edge
 AXIS_ROWS = 10_000  # at least; rows beyond these hardly move the axes of a large group
 
 
 def telling_axes(scaled: Array) -> Array:
-    """The principal axes of rows around the origin that stand above noise; there may be none."""
+    """The principal axes of rows around the origin that stand above noise, and a few more."""
     radii = np.sqrt(np.einsum("ij,ij->i", scaled, scaled))
     limit = 2 * np.median(radii) or radii.max()
     offsets = scaled * (limit / np.maximum(radii, limit))[:, None]
     offsets -= offsets.mean(axis=0)
     variances, axes = principal_axes(offsets, MOST_AXES)
     count = count_above_noise(offsets, variances)
-    return axes[: count and min(count + SPARE_AXES, np.sum(variances > ROUNDING * variances[0]))]
+    return axes[: min(count + SPARE_AXES, np.sum(variances > ROUNDING * variances[0]))]
 
-# %% ../../nbs/library/fit/05_axes.ipynb #07a4820a
+# %% ../../nbs/library/fit/05_axes.ipynb #7707b5c2
 UNRELATED = 30.0  # between the ninth decile of the columns' spreads and the first
 LARGEST = 1e300  # sums of larger values overflow
 CONSTANT_UNIT = 1e-4  # of the value; rounding to single precision stays well inside it
@@ -79,11 +80,12 @@ def choose_units(rows: Array, w_low: float, std: float | None, rng: Rng) -> tupl
         rows = rows if is_wide else jittered(rows, rng, widest=std)
     elif is_wide and (common := _common_unit(some[:, varies] - origin[varies])):
         unit[:] = common
+        rows = without_categories(rows, rng)
     elif varies.any():
         rows = jittered(rows, rng)
         unit[varies] = column_units(rows[:, varies], origin[varies], w_low)
     unit[~varies] = CONSTANT_UNIT * np.where(origin, np.abs(origin), CONSTANT_UNIT)[~varies]
-    return View(origin, unit, np.flatnonzero(varies), np.empty((0, len(origin)))), rows
+    return View(origin, unit, np.flatnonzero(varies), *np.empty((2, 0, len(origin)))), rows
 
 
 def _common_unit(offsets: Array) -> float:
@@ -98,8 +100,20 @@ def _common_unit(offsets: Array) -> float:
     return float(middle) if high <= UNRELATED * low else 0.0
 
 
+def without_categories(rows: Array, rng: Rng) -> Array:
+    """`rows` with their yes-or-no columns jittered, if those only spell out a few categories."""
+    some = rows[:UNIT_ROWS]
+    low, high = some.min(axis=0), some.max(axis=0)
+    binary = ((some == low) | (some == high)).all(axis=0) & (low < high)
+    if not binary.any() or 2 * len(np.unique(fingerprints(some[:, binary]))) > len(some):
+        return rows
+    rows = rows.copy()
+    rows[:, binary] = jittered(rows[:, binary], rng)
+    return rows
+
+
 def with_axes(view: View, rows: Array, w_low: float) -> View:
-    """`view` along the principal axes of a wide table. It is unchanged if there are none."""
+    """`view` along the principal axes of a wide table. That of a narrow one is unchanged."""
     if len(view.columns) <= MOST_AXES:
         return view
     some = rows[: max(AXIS_ROWS, int(20 / w_low))]

@@ -6,7 +6,7 @@
 __all__ = ['MOST_CELLS', 'GROUP_ROWS', 'FEWEST_GROUP_ROWS', 'FEWEST_SAMPLED', 'MOST_SAMPLED', 'SAMPLED_CELLS',
            'ROWS_FOR_A_COLUMN', 'check_settings', 'generator', 'sample_size', 'check_columns_match']
 
-# %% ../../nbs/library/fit/01_parameters.ipynb #1490616e
+# %% ../../nbs/library/fit/01_parameters.ipynb #ef06a86f
 import warnings
 from collections.abc import Sequence
 from numbers import Integral, Real
@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from .._common import LOWEST_SHARE, Rng, check_share
+from .._common import LOWEST_SHARE, Rng, check_count, check_share
 from .._rows.blocks import Source
 from .._rows.checks import listing
 
-# %% ../../nbs/library/fit/01_parameters.ipynb #dd95c1c0
+# %% ../../nbs/library/fit/01_parameters.ipynb #487ffff2
 MOST_CELLS = 2**28  # in the sample: 2 GB
 
 
@@ -41,6 +41,8 @@ def check_settings(settings: dict[str, Any]) -> None:
         raise ValueError(f"constants must be 'calibrated' or 'paper'; got {constants!r}.")
     if constants == "paper" and std is None:
         raise ValueError("constants='paper' needs group_std: the proofs assume a known deviation.")
+    if settings["n_entries"] is not None:
+        check_count("n_entries", settings["n_entries"])
     for name in ("separated", "refine"):
         if not isinstance(settings[name], bool | np.bool_):
             raise ValueError(f"{name} must be True or False; got {settings[name]!r}.")

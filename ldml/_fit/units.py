@@ -4,15 +4,16 @@
 
 # %% auto #0
 __all__ = ['MOST_STEPS', 'PILE', 'CODE_GAP', 'RUNS', 'RUN_WIDTH', 'UNIT_ROWS', 'PROBES', 'PARTNERS', 'FEWEST_NEIGHBOURS',
-           'KEPT_GAPS', 'jitter_widths', 'run_spread', 'neighbour_spread', 'column_units', 'jittered']
+           'KEPT_GAPS', 'TIED', 'jitter_widths', 'run_spread', 'neighbour_spread', 'column_units', 'tied_columns',
+           'jittered']
 
-# %% ../../nbs/library/fit/04_units.ipynb #b78d55a8
+# %% ../../nbs/library/fit/04_units.ipynb #49d1b76c
 import numpy as np
 
-from .._common import Array, Rng, squared_distances
+from .._common import Array, Indices, Rng, squared_distances
 from .._model.view import compressed
 
-# %% ../../nbs/library/fit/04_units.ipynb #e0849382
+# %% ../../nbs/library/fit/04_units.ipynb #99826fa3
 MOST_STEPS = 3  # beyond that, the nearest rows of a grid may be another group's
 PILE = 10  # a pile has this many times the rows of the next value
 CODE_GAP = 10  # a code lies this many usual gaps from the next value; a step lies one
@@ -30,10 +31,19 @@ def jitter_widths(column: Array) -> Array:
         above = padded[np.minimum(first + counts + ranks, len(column) + 1)]
         return np.minimum(above - values, values - padded[np.maximum(first - ranks + 1, 0)])
 
+    def within(reach: Array) -> Indices:
+        return ordered.searchsorted(values + reach, "right") - ordered.searchsorted(values - reach)
+
     nearest = distances(np.ones_like(counts))
     widths = distances(np.clip((len(column) - counts) // 2, 1, counts))
     beside = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
-    widths = np.where(counts > PILE * beside, widths, np.minimum(widths, MOST_STEPS * nearest))
+    steps = MOST_STEPS * nearest
+    near, next_near = np.diff([counts, within(steps), within(2 * steps)], axis=0)
+    is_pile = (counts > PILE * beside) & (near <= PILE * (next_near + 1))
+    usual_steps = np.average(
+        np.minimum(widths, steps) / nearest, weights=(counts - 1) * ~is_pile + 1e-9
+    )
+    widths = np.where(is_pile, widths, usual_steps * nearest)
     is_code = (nearest > CODE_GAP * np.median(np.diff(values))) & (4 * nearest > 3 * widths)
     spread = values[3 * len(values) // 4] - values[len(values) // 4]
     widths = np.where(is_code, np.minimum(widths, spread), widths)
@@ -50,7 +60,7 @@ def run_spread(ordered: Array) -> Array:
     widths = np.median(ordered[step:] - ordered[:-step], axis=0)
     return widths * len(ordered) / step / RUN_WIDTH
 
-# %% ../../nbs/library/fit/04_units.ipynb #29c6920e
+# %% ../../nbs/library/fit/04_units.ipynb #b548204c
 UNIT_ROWS = 2000  # rows that are looked at; a unit is then good to a few per cent
 PROBES, PARTNERS = 256, 4  # rows whose neighbours are found, and neighbours used of each
 FEWEST_NEIGHBOURS = 8  # with fewer, the partners would be the very nearest
@@ -77,7 +87,21 @@ def column_units(rows: Array, origin: Array, w_low: float) -> Array:
     return unit
 
 
+TIED = 0.02  # of 500 cells; with fewer ties, the steps are far finer than any group
+
+
+def tied_columns(rows: Array) -> Indices:
+    """The positions of the columns that vary, and often repeat a value."""
+    ordered = np.sort(rows[: UNIT_ROWS // 4].T)
+    ties = np.sum(ordered[:, 1:] == ordered[:, :-1], axis=1)
+    return np.flatnonzero((ties > TIED * ordered.shape[1]) & (rows != rows[0]).any(axis=0))
+
+
 def jittered(rows: Array, rng: Rng, widest: float = np.inf) -> Array:
     """`rows` with noise on their tied values, except where its deviation would pass `widest`."""
-    widths = np.column_stack([jitter_widths(column) for column in rows.T])
-    return rows + np.where(widths > widest, 0, widths) * rng.standard_normal(rows.shape)
+    tied = tied_columns(rows)
+    noisy = rows.copy() if len(tied) else rows
+    for j in tied:
+        widths = jitter_widths(rows[:, j])
+        noisy[:, j] += np.where(widths > widest, 0, widths) * rng.standard_normal(len(rows))
+    return noisy

@@ -14,7 +14,7 @@ from .._common import Array, Indices
 from .components import Components, Singles, products, squared_radius
 from .view import View
 
-# %% ../../nbs/library/model/03_mixture.ipynb #405eb34e
+# %% ../../nbs/library/model/03_mixture.ipynb #e4c2f8ee
 TYPICAL = 0.99  # a score of -1 is the radius that holds this share of a component
 RESIDUAL_REACH = 9.0  # squared; a t with 5 degrees passes 3 typical radii once in 20,000 rows
 
@@ -29,11 +29,14 @@ class Mixture:
     entries: Indices  # for each component, its entry
     inside: Indices  # for each component, the position of the inner mixture that it hands on to
     inner: list["Mixture"]
+    has_strays: bool = True  # otherwise it only shares out the rows that it is handed
 
     def responsibilities(self, rows: Array) -> Singles:
         """Each component's share of each finite row; a stray to all of them gets zeros."""
         Z, residuals = self.view.project(rows)
         squares = self.components.squared_distances(products(Z))
+        if not self.has_strays:
+            return self.components.responsibilities(squares)
         near = squares <= self.components.reaches.astype(np.float32)[:, None]
         if residuals.any():
             near &= residuals <= RESIDUAL_REACH * self.residuals[:, None]
@@ -49,6 +52,11 @@ class Mixture:
             chances[:, held] += share[held] * mixture.chances(rows[held], count)
         return chances
 
+    @property
+    def shares_out_entries(self) -> bool:
+        """Whether each row that it is handed goes to some entry."""
+        return not self.has_strays and bool((self.entries >= 0).all())
+
     def distances(self, rows: Array, listed_only: bool = True) -> Array:
         """Each finite row's distance to the nearest entry's component, in typical radii."""
         Z, residuals = self.view.project(rows)
@@ -57,13 +65,20 @@ class Mixture:
             / squared_radius(1 - TYPICAL, Z.shape[1]),
             residuals / self.residuals[:, None],
         )
-        own = squares[(self.entries >= 0) | (not listed_only)].min(axis=0, initial=np.inf)
-        return np.min([np.sqrt(own), *(mixture.distances(rows) for mixture in self.inner)], axis=0)
+        shared = [i for i, mixture in enumerate(self.inner) if mixture.shares_out_entries]
+        listed = (self.entries >= 0) | np.isin(self.inside, shared) | (not listed_only)
+        own = squares[listed].min(axis=0, initial=np.inf)
+        inner = [mixture.distances(rows) for mixture in self.inner if mixture.has_strays]
+        return np.min([np.sqrt(own), *inner], axis=0)
 
     def renumbered(self, numbers: Indices) -> "Mixture":
         """This mixture with entry `i` called `numbers[i]`, which may be -1."""
-        return replace(
-            self,
-            entries=np.append(numbers, -1)[self.entries],
-            inner=[mixture.renumbered(numbers) for mixture in self.inner],
-        )
+        entries, inside = np.append(numbers, -1)[self.entries], np.full(len(self.inside), -1)
+        inner: list[Mixture] = []
+        for position, mixture in enumerate(each.renumbered(numbers) for each in self.inner):
+            if mixture.has_strays or np.ptp(mixture.entries):
+                inside[self.inside == position] = len(inner)
+                inner.append(mixture)
+            else:  # it would share out rows within one entry, so it need not be asked
+                entries[self.inside == position] = mixture.entries[0]
+        return replace(self, entries=entries, inside=inside, inner=inner)

@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['FORMAT', 'AnyLabeller', 'Stored', 'to_plain', 'write_model', 'from_plain', 'read_model']
 
-# %% ../../nbs/library/model/07_storage.ipynb #7c813f8d
+# %% ../../nbs/library/model/07_storage.ipynb #c51b281e
 import json
 from collections.abc import Collection
 from dataclasses import fields, is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,9 +21,10 @@ from .components import Components
 from .entries import Entry
 from .labeller import Balls, Labeller
 from .mixture import Mixture
+from .tree import Tree, is_unlinked, unlinked
 from .view import View
 
-# %% ../../nbs/library/model/07_storage.ipynb #a91802f8
+# %% ../../nbs/library/model/07_storage.ipynb #aa2bb287
 FORMAT = "ldml model"
 AnyLabeller = Labeller | version1.Labeller
 
@@ -32,8 +34,8 @@ class Stored(NamedTuple):
 
     columns: list[str] | None
     preprocessing: dict[str, Any]
-    entries: list[Entry]
-    labeller: AnyLabeller
+    tree: Tree
+    labeller: AnyLabeller  # of the tree's leaves
 
 
 def _plain(value: Any) -> Any:
@@ -45,14 +47,19 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+        value, is_finite = value.tolist(), np.isfinite(value).all()
+        return value if is_finite else _plain(value)
     return str(value) if isinstance(value, float) and not np.isfinite(value) else value
 
 
 def to_plain(fit: Stored) -> dict[str, Any]:
     """A fit as plain lists and dictionaries, with its format's version."""
-    version = 2 if isinstance(fit.labeller, Labeller) else 1
-    return {"format": FORMAT, "version": version, **_plain(fit._asdict())}
+    parts, version = fit._asdict(), 3
+    if is_unlinked(tree := fit.tree):  # it came in an older format, and stays in it
+        del parts["tree"]
+        parts |= {"entries": tree.lines, "labeller": fit.labeller.renumbered(tree.entries)}
+        version = 2 if isinstance(fit.labeller, Labeller) else 1
+    return {"format": FORMAT, "version": version, **_plain(parts)}
 
 
 def write_model(path: FilePath, settings: dict[str, Any], fit: Stored) -> None:
@@ -94,26 +101,61 @@ def _entry(stored: dict[str, Any], d: int) -> Entry:
         float(stored["standout"]),
     )
 
-# %% ../../nbs/library/model/07_storage.ipynb #4967c81d
-def _view(stored: dict[str, Any], d: int) -> View:
+# %% ../../nbs/library/model/07_storage.ipynb #02ee807e
+def _tree(stored: dict[str, Any], d: int) -> Tree:
+    leaves, m = [_entry(leaf, d) for leaf in stored["leaves"]], len(stored["children"])
+    n = len(leaves)
+    children = _positions(np.ravel(stored["children"]), 2 * m, 0, n + m).reshape(m, 2)
+    (root,) = _positions([stored["root"]], 1, n + m - 1 if m else -1, n + m)
+    entries = _positions(stored["entries"], n, -1, n)
+    standouts = np.array([float(standout) for standout in stored["standouts"]]).reshape(m)
+    n_rows = float(_numbers(stored["n_rows"], positive=True))
+    below = {*children.ravel(), root} - {-1}
+    if (children >= n + np.arange(m)[:, None]).any() or len(below) != 2 * m + (root >= 0):
+        raise ValueError("its merges do not make a tree")
+    if {*entries, -1} != {*range(-1, entries.max() + 1)} or {*np.flatnonzero(entries >= 0)} - below:
+        raise ValueError("its entries do not fit its tree")
+    heights = _numbers(stored["heights"], m)
+    return Tree(leaves, children, heights, standouts, int(root), entries, n_rows)
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{value!r} is neither true nor false")
+    return value
+
+
+def _view(stored: dict[str, Any], d: int, version: int) -> View:
     origin, unit = _numbers(stored["origin"], d), _numbers(stored["unit"], d, positive=True)
     columns = _positions(stored["columns"], -1, 0, d)
-    return View(origin, unit, columns, _numbers(stored["axes"], -1, d))
+    gaps = _numbers(stored["gaps"] if version > 2 else [], -1, d)
+    return View(origin, unit, columns, _numbers(stored["axes"], -1, d), gaps)
 
 
-def _mixture(stored: dict[str, Any], d: int, count: int) -> Mixture:
-    view, parts = _view(stored["view"], d), stored["components"]
-    k, rank = len(parts["counts"]), view.dimension
-    scatters = _numbers(parts["scatters"], k, rank, rank)
-    _numbers(np.linalg.eigvalsh(scatters), k, rank, positive=True)
-    counts = _numbers(parts["counts"], k, positive=True)
+def _components(stored: dict[str, Any], rank: int, version: int) -> Components:
+    counts = _numbers(stored["counts"], -1, positive=True)
+    centres = _numbers(stored["centres"], len(counts), rank)
+    scatters = _numbers(stored["scatters"], len(counts), rank, rank)
+    _numbers(np.linalg.eigvalsh(scatters), len(counts), rank, positive=True)
+    if version == 2:
+        return Components(counts, centres, scatters)
+    log_box = float(_numbers(stored["log_box"])) if _flag(stored["has_floor"]) else 0.0
+    flags = _flag(stored["is_gaussian"]), stored["has_floor"]
+    return Components(counts, centres, scatters, *flags, log_box)
+
+
+def _mixture(stored: dict[str, Any], d: int, count: int, version: int) -> Mixture:
+    view = _view(stored["view"], d, version)
+    components = _components(stored["components"], view.dimension, version)
+    k = len(components.counts)
     return Mixture(
         view,
-        Components(counts, _numbers(parts["centres"], k, rank), scatters),
+        components,
         _numbers(stored["residuals"], k, positive=True),
         _positions(stored["entries"], k, -1, count),
         _positions(stored["inside"], k, -1, len(stored["inner"])),
-        [_mixture(inner, d, count) for inner in stored["inner"]],
+        [_mixture(inner, d, count, version) for inner in stored["inner"]],
+        version == 2 or _flag(stored["has_strays"]),
     )
 
 
@@ -123,18 +165,19 @@ def _balls(stored: dict[str, Any], d: int, count: int) -> Balls:
     return Balls(centres, radii, _positions(stored["entries"], len(radii), -1, count))
 
 
-def _labeller(stored: dict[str, Any], count: int) -> Labeller:
+def _labeller(stored: dict[str, Any], count: int, version: int) -> Labeller:
     d = len(stored["view"]["origin"])
     points, balls, mixture = _numbers(stored["points"], -1, d), stored["balls"], stored["mixture"]
     labeller = Labeller(
         count,
-        _view(stored["view"], d),
+        _view(stored["view"], d, version),
         points,
         _positions(stored["point_entries"], len(points), -1, count),
         None if balls is None else _balls(balls, d, count),
-        None if mixture is None else _mixture(mixture, d, count),
+        None if mixture is None else _mixture(mixture, d, count, version),
     )
-    if stored["count"] != count or (count > len(points) and balls is None and mixture is None):
+    placed = len(points) + (version > 2)  # the last leaf is for strays, and needs no place
+    if stored["count"] != count or (count > placed and balls is None and mixture is None):
         raise ValueError(f"its labeller does not have {count} entries")
     return labeller
 
@@ -175,23 +218,24 @@ def _version1_labeller(stored: dict[str, Any], count: int) -> version1.Labeller:
         _positions(stored["point_entries"], len(points), -1, count),
     )
 
-# %% ../../nbs/library/model/07_storage.ipynb #873776b0
+# %% ../../nbs/library/model/07_storage.ipynb #2a7c060c
 def from_plain(stored: dict[str, Any], name: object) -> Stored:
     """The fit that `to_plain` gave; errors call it `name`."""
-    if (version := stored.get("version")) not in (1, 2):
+    if (version := stored.get("version")) not in (1, 2, 3):
         raise ValueError(
-            f"{name} has format version {version!r}, and this ldml reads versions 1 and 2. "
+            f"{name} has format version {version!r}, and this ldml reads versions 1 to 3. "
             "Upgrade ldml."
         )
     try:
-        read = _labeller if version == 2 else _version1_labeller
-        labeller = read(stored["labeller"], len(stored["entries"]))
+        lines = stored["tree"]["leaves"] if version == 3 else stored["entries"]
+        read = _version1_labeller if version == 1 else partial(_labeller, version=version)
+        labeller = read(stored["labeller"], len(lines))
         d, columns = labeller.n_columns, stored["columns"]
         if columns is not None and [type(column) for column in columns] != [str] * d:
             raise ValueError(f"it needs {d} column names")
-        preprocessing = stored["preprocessing"] if version == 2 else stored.get("preprocessing", {})
-        entries = [_entry(entry, d) for entry in stored["entries"]]
-        return Stored(columns, dict(preprocessing), entries, labeller)
+        preprocessing = stored["preprocessing"] if version > 1 else stored.get("preprocessing", {})
+        tree = _tree(stored["tree"], d) if version == 3 else unlinked([_entry(e, d) for e in lines])
+        return Stored(columns, dict(preprocessing), tree, labeller)
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{name} is damaged: {cause}. Fit and save it again.") from error

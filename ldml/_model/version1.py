@@ -112,7 +112,7 @@ class Piece:
             logs += (len(self.columns) or 1) * self._plateau()[1]
         return np.where(squares > self.radius(0.01 / max(self.rows, 100)), -np.inf, logs)
 
-# %% ../../nbs/library/model/06_version1.ipynb #8642059c
+# %% ../../nbs/library/model/06_version1.ipynb #272e6ca3
 @dataclass(frozen=True)
 class Labeller:
     """Pieces and point masses, each with its entry or -1."""
@@ -145,6 +145,12 @@ class Labeller:
     def chances(self, block: Array) -> Array:
         """The chance that each row (a column of the result) belongs to each entry."""
         return self._shares(block)[1:]
+
+    def renumbered(self, numbers: Indices) -> "Labeller":
+        """This labeller with entry `i` called `numbers[i]`."""
+        table = np.append(numbers, -1)
+        pieces, points = table[self.piece_entries], table[self.point_entries]
+        return replace(self, piece_entries=pieces, point_entries=points)
 
     def labels(self, block: Array) -> Indices:
         """Each row's entry."""

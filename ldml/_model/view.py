@@ -12,7 +12,7 @@ import numpy as np
 
 from .._common import Array, Indices
 
-# %% ../../nbs/library/model/01_view.ipynb #7bc91016
+# %% ../../nbs/library/model/01_view.ipynb #e0dd9fc6
 LINEAR_LIMIT = 1e5  # in units; its square leaves six of a float's sixteen digits for a unit
 
 
@@ -32,11 +32,12 @@ class View:
     unit: Array
     columns: Indices  # those that vary
     axes: Array  # orthonormal rows with a cell for each column; none if `columns` are the view
+    gaps: Array  # further directions, each stretched, along which the rows show a gap
 
     @property
     def dimension(self) -> int:
         """The number of coordinates."""
-        return len(self.axes) or len(self.columns)
+        return (len(self.axes) or len(self.columns)) + len(self.gaps)
 
     def scaled(self, rows: Array) -> Array:
         """All the columns of `rows`, in units."""
@@ -50,11 +51,15 @@ class View:
         scaled = self.scaled(rows)
         if not np.vdot(scaled, scaled) < LINEAR_LIMIT**2:
             scaled = compressed(scaled)
+        kept, residuals = self._kept(scaled)
+        return np.hstack([kept, scaled @ self.gaps.T]) if len(self.gaps) else kept, residuals
+
+    def _kept(self, scaled: Array) -> tuple[Array, Array]:
         if len(self.axes):
             kept = scaled @ self.axes.T
             lengths = np.einsum("ij,ij->i", scaled, scaled)
             return kept, np.maximum(lengths - np.einsum("ij,ij->i", kept, kept), 0)
         if len(self.columns) == len(self.unit):
-            return scaled, np.zeros(len(rows))
+            return scaled, np.zeros(len(scaled))
         dropped = np.delete(scaled, self.columns, axis=1)
         return scaled[:, self.columns], np.einsum("ij,ij->i", dropped, dropped)

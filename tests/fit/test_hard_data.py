@@ -200,7 +200,7 @@ def test_groups_that_overlap_are_nearly_always_told_apart(d, rng):
     """At this size the dip between two groups is often too shallow to count."""
     found = 0
     for _ in range(10):
-        step = 4.5 * directions(1, d, rng)
+        step = 4 * directions(1, d, rng)
         sample = assembled([gaussian(100, d, rng) + place * step for place in (0, 1, 10, 11)])
         means = fit(sample.X, sample.w_low, SEED).means_
         found += len(means) == 4 and sample.worst_error(means) < 0.7
@@ -210,6 +210,19 @@ def test_groups_that_overlap_are_nearly_always_told_apart(d, rng):
 @pytest.mark.parametrize("law", ["random", "standard_exponential"])
 def test_a_flat_or_skewed_group_is_not_taken_for_two_that_overlap(law, rng):
     check(assembled([getattr(rng, law)((300, 3)) + 20 * place for place in range(3)]))
+
+
+def test_a_small_group_is_parted_from_the_tail_of_a_skewed_one():
+    """Ellipses alone give the small group that tail in about half of these samples."""
+    found = 0
+    for rng in map(np.random.default_rng, range(8)):
+        groups = [[6.5, 7] - rng.gamma(3, [0.5, 0.45], (4000, 2))] + [
+            np.column_stack([rng.normal(x, 0.9, n), rng.uniform(*span, n)])
+            for n, x, span in [(2000, 0, (-2, 3)), (1700, 4, (-2, 3)), (500, 0, (3, 7))]
+        ]
+        sample = assembled(groups, w_low=0.04)
+        found += sample.worst_error(fit(sample.X, sample.w_low).means_) < 0.6
+    assert found >= 4
 
 
 def test_clean_groups_are_not_cut_in_two():

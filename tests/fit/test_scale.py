@@ -111,7 +111,7 @@ def test_groups_that_overlap_cost_at_most_five_passes():
     sample = sample_mixture([[0, 0], [4, 0]], [0.6, 0.4], 200_000, random_state=0)
     model = fit(table := Counted(sample.X), 0.3)
     assert table.passes <= 5
-    assert len(model.means_) == 2 and sample.worst_error(model.means_) < 0.05
+    assert len(model.means_) == 2 and sample.worst_error(model.means_) < 0.03
 
 
 def filtered(X):

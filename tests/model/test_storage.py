@@ -52,7 +52,7 @@ def test_a_loaded_model_answers_as_the_fit_did(kind, path):
     model = fit(X, **settings)
     model.save(path)
     stored, loaded = json.loads(path.read_bytes(), parse_constant=not_json), load(str(path))
-    assert stored["version"] == 2
+    assert stored["version"] == 3
     assert loaded.get_params() == model.get_params()
     assert loaded.summary().equals(model.summary())
     assert_allclose(loaded.covariances_, model.covariances_, atol=1e-12)
@@ -72,8 +72,8 @@ def test_learners_and_generators_are_left_out(path):
 
 def test_a_later_version_asks_for_an_upgrade(model, path):
     model.save(path)
-    path.write_text(json.dumps(json.loads(path.read_bytes()) | {"version": 3}))
-    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | {"version": 4}))
+    with pytest.raises(ValueError, match=r"version 4.*Upgrade"):
         load(path)
 
 
@@ -199,6 +199,6 @@ def test_a_stored_model_gives_the_answers_that_it_gave(name, path):
 def test_a_pickle_names_no_private_module_and_carries_its_version(model):
     assert b"ldml._" not in pickle.dumps(model)
     state = model.__getstate__()
-    state["fit"]["version"] = 3
-    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
+    state["fit"]["version"] = 4
+    with pytest.raises(ValueError, match=r"version 4.*Upgrade"):
         ListDecodableMixture().__setstate__(state)
