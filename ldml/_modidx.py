@@ -174,6 +174,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'ldml._fit.repeats': { 'ldml._fit.repeats._beside': ('library/fit/repeats.html#_beside', 'ldml/_fit/repeats.py'),
                                    'ldml._fit.repeats._on_a_grid': ('library/fit/repeats.html#_on_a_grid', 'ldml/_fit/repeats.py'),
                                    'ldml._fit.repeats.fingerprints': ('library/fit/repeats.html#fingerprints', 'ldml/_fit/repeats.py'),
+                                   'ldml._fit.repeats.ordinary_copies': ( 'library/fit/repeats.html#ordinary_copies',
+                                                                          'ldml/_fit/repeats.py'),
                                    'ldml._fit.repeats.split_repeats': ('library/fit/repeats.html#split_repeats', 'ldml/_fit/repeats.py')},
             'ldml._fit.search': { 'ldml._fit.search.Level': ('library/fit/search.html#level', 'ldml/_fit/search.py'),
                                   'ldml._fit.search.Search': ('library/fit/search.html#search', 'ldml/_fit/search.py'),
