@@ -15,7 +15,7 @@ import pandas as pd
 from .._common import Array, Indices
 from .entries import Entry, pooled
 
-# %% ../../nbs/library/model/09_tree.ipynb #bff39928
+# %% ../../nbs/library/model/09_tree.ipynb #76e89c11
 @dataclass(frozen=True)
 class Tree:
     """Leaves, the merges above them, and the entry that each leaf is listed in.
@@ -75,7 +75,9 @@ class Tree:
         names = np.unique(groups[groups >= 0])
         totals = np.bincount(groups + 1, weights)[names + 1]
         numbers = np.full(groups.max(initial=0) + 2, -1)
-        numbers[names[np.argsort(-totals, kind="stable")]] = range(len(names))
+        firsts = np.array([leaf.mean[0] for leaf in self.leaves])
+        ties = [firsts[groups == name].min() for name in names]  # so no row order decides
+        numbers[names[np.lexsort(np.array([ties, -totals]))]] = range(len(names))
         return replace(self, entries=numbers[groups])
 
 # %% ../../nbs/library/model/09_tree.ipynb #bebc4981

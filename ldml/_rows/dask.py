@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['MOST_TERMS', 'FAN_IN', 'in_order_of', 'DaskSource']
 
-# %% ../../nbs/library/rows/10_dask.ipynb #f47e9e33
+# %% ../../nbs/library/rows/10_dask.ipynb #bd0695d1
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -101,7 +102,7 @@ def _row_chunks(X: Any) -> tuple[list[Any], list[int] | None, int, tuple[str, ..
         X = X.rechunk({1: -1})
     return list(X.to_delayed().ravel()), lengths, int(X.shape[1]), None
 
-# %% ../../nbs/library/rows/10_dask.ipynb #00659b97
+# %% ../../nbs/library/rows/10_dask.ipynb #980ba999
 MOST_TERMS = 16  # partial sums sent to the client: enough for its progress bar to move
 FAN_IN = 4  # sums added by one task, as in Dask's own reductions
 
@@ -141,6 +142,17 @@ class DaskSource(Source):
         across = () if width is None else (width,)
         arrays = [da.from_delayed(part, (n, *across), dtype) for part, n in parts]
         return da.concatenate(arrays, allow_unknown_chunksizes=True)
+
+    def beside(self, values: Array) -> "DaskSource":
+        """This table with one more column, of which each worker gets its own part."""
+        self.count()
+        parts = np.split(values, np.cumsum(self._counts[False])[:-1])
+        cells = self._tasks("map", np.asarray, np.dtype(np.float64), "", self.n_columns)
+        wider, stack = copy(self), delayed(np.column_stack, pure=False)
+        wider._chunks = [stack([*pair]) for pair in zip(cells, parts, strict=True)]
+        wider._columns, wider._counts = None, {False: self._counts[False]}
+        wider.n_columns, wider.names = self.n_columns + 1, None
+        return wider
 
     def count(self, complete: bool = False) -> int:
         if complete not in self._counts:

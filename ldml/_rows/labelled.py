@@ -34,7 +34,7 @@ def outlier_scores(scores: Array) -> Array:
     with np.errstate(over="ignore"):
         return np.subtract(0.0, scores, out=scores).round(DECIMALS, out=scores)
 
-# %% ../../nbs/library/rows/13_labelled.ipynb #3352e7f3
+# %% ../../nbs/library/rows/13_labelled.ipynb #cbfd782d
 @dataclass(frozen=True)
 class FrameLabeller:
     """Adds the columns `entry` and `outlier_score` to frames."""
@@ -42,6 +42,7 @@ class FrameLabeller:
     columns: Sequence[Any] | None  # those that the model was fitted on, if they had labels
     predict: Callable[[Any], NDArray[Any]]
     score_samples: Callable[[Any], Array]
+    probability: Callable[[Any], Array] | None = None  # for a third column
 
     def _used(self, labels: Sequence[Any]) -> list[Any]:
         check_present(self.columns or (), labels, "The frame")
@@ -51,7 +52,10 @@ class FrameLabeller:
         entries, scores = np.empty(0, np.intp), np.empty(0)
         if n:
             entries, scores = self.predict(numbers), outlier_scores(self.score_samples(numbers))
-        return {free_name("entry", taken): entries, free_name("outlier_score", taken): scores}
+        added = {"entry": entries, "outlier_score": scores}
+        if self.probability:
+            added["probability"] = self.probability(numbers).round(DECIMALS) if n else np.empty(0)
+        return {free_name(name, taken): values for name, values in added.items()}
 
     def _pandas(self, frame: pd.DataFrame, in_task: bool = False) -> pd.DataFrame:
         numbers = PandasSource(frame[self._used(list(frame))])
@@ -88,7 +92,7 @@ class FrameLabeller:
         return frame.map_partitions(label, meta=meta, enforce_metadata=False)
 
     def __call__(self, frame: Any) -> Any:
-        """A frame of the same kind with the two columns added; of an AnnData, its `obs`."""
+        """A frame of the same kind with the columns added; of an AnnData, its `obs`."""
         if isinstance(frame, pd.DataFrame):
             return self._pandas(frame)
         if is_dask(frame) and isinstance(getattr(frame, "_meta", None), pd.DataFrame):

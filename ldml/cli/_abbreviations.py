@@ -9,7 +9,7 @@ __all__ = ['RELEASES', 'spelled_out']
 from collections.abc import Sequence
 from itertools import takewhile
 
-# %% ../../nbs/library/cli/06_abbreviations.ipynb #3587cd7f
+# %% ../../nbs/library/cli/06_abbreviations.ipynb #94be680e
 _FIRST_READING = "help columns exclude sep decimal encoding header-line sheet"
 _SECOND_READING = "table representation compensate arcsinh"
 RELEASES = {
@@ -17,8 +17,13 @@ RELEASES = {
     "ldml fit": [
         f"{_FIRST_READING} w-low group-std seed json out labels model plot",
         f"{_SECOND_READING} heatmap",
+        "entries tree probability weights nearest missing plot-on",
     ],
-    "ldml predict": [f"{_FIRST_READING} labels out", f"{_SECOND_READING} preprocessed"],
+    "ldml predict": [
+        f"{_FIRST_READING} labels out",
+        f"{_SECOND_READING} preprocessed",
+        "entries probability nearest missing",
+    ],
     "ldml demo": ["help plot seed"],
     "ldml reproduce": [
         "help out studies methods redo no-figures jobs rows columns seeds "

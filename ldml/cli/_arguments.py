@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ._abbreviations import spelled_out
 
-# %% ../../nbs/library/cli/02_arguments.ipynb #e7b8c3c6
+# %% ../../nbs/library/cli/02_arguments.ipynb #221e9ab7
 def _share(text: str) -> float:
     from ldml._common import LOWEST_SHARE  # here, because it brings numpy
 
@@ -45,6 +45,12 @@ def _cofactor(text: str) -> float | str:
     with suppress(argparse.ArgumentTypeError):
         return "auto" if text.lower() == "auto" else _positive(text)
     raise argparse.ArgumentTypeError(f"expected a finite number above 0, or auto; got {text!r}")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"expected a whole number, 1 or more; got {text!r}")
+    return int(text)
 
 
 def _whole(text: str) -> int:
@@ -78,7 +84,19 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
         help="transform the markers: auto for a cofactor from each channel's values, or a number",
     )
 
-# %% ../../nbs/library/cli/02_arguments.ipynb #f22937bc
+# %% ../../nbs/library/cli/02_arguments.ipynb #3818e46a
+def _add_labelling(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the list and its labels").add_argument
+    add("--entries", type=_count, metavar="N", help="cut the fit's tree into this many entries")
+    add(
+        "--missing",
+        choices=["omit", "marginalise"],
+        help="set incomplete rows aside (a new fit's default), or use the cells that they have",
+    )
+    add("--nearest", action="store_true", help="label a row in no entry with the nearest one")
+    add("--probability", action="store_true", help="add the chance that each label is right")
+
+
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
@@ -95,6 +113,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         help="a bound on every group's deviation; the list then covers hidden groups too",
     )
     add("--seed", type=_whole, default=0, metavar="N", help="the random seed (default: 0)")
+    add("--weights", metavar="COLUMN", help="a column with each row's weight; it is not fitted")
+    _add_labelling(parser)
     add = parser.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print the list as JSON")
     add("--out", metavar="FILE", help="write the list (.csv, .tsv, .xlsx, .parquet)")
@@ -107,6 +127,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--model", metavar="FILE", help="save the fit as JSON, for ldml predict")
     add("--plot", metavar="FILE", help="draw the entries (.png, .pdf, .svg, .jpg)")
     add("--heatmap", metavar="FILE", help="draw the entries against the columns, as a heat map")
+    add("--tree", metavar="FILE", help="draw the tree that the entries are cut from")
+    add("--plot-on", metavar="A,B", help="the axes of --plot: two columns, or a key like X_umap")
     _add_table(parser)
 
 
@@ -120,6 +142,7 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="the values are already compensated and transformed as the fit's were",
     )
+    _add_labelling(parser)
     _add_table(parser)
 
 

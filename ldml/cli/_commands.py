@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['Note', 'check_outputs', 'fit', 'predict']
 
-# %% ../../nbs/library/cli/03_commands.ipynb #1798f636
+# %% ../../nbs/library/cli/03_commands.ipynb #c4ea65ca
 import os
 import re
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
@@ -22,22 +22,29 @@ import pandas as pd
 
 from .._files import check_target, write_whole
 from .._rows.descriptions import described
-from .._rows.labelled import outlier_scores
+from .._rows.labelled import DECIMALS, outlier_scores
 from .._rows.memory import PandasSource
 from .._rows.second_table import conformed
+from .._rows.sources import as_source
+from .._rows.weights import checked_weights
 from ._summary import entries_json, entries_table, entries_text
 from ..estimator import ListDecodableMixture
-from ..plots import plot_entries, plot_profiles
+from ..plots import plot_entries, plot_profiles, plot_tree
+from ..plots._coordinates import coordinates
+from ..plots._drawing import aliases_of
+from ..plots._heat_map import profiles_size
+from ..plots._tree import tree_size
 from ..tables._columns import RESULTS
 from ..tables._copies import is_copy, original_of, write_copy
-from ..tables._formats import open_table
-from ..tables._table import Options, Results, Table
+from ..tables._formats import as_file, open_table
+from ..tables._side_columns import embedding, has_annotations, side_column
+from ..tables._table import File, Options, Results, Table
 from ..tables._writing import labelled_rows, table_format, write_table, write_text
 from ..tables._writing_workbooks import check_sheet
 
 Note = Callable[[str], None]
 
-# %% ../../nbs/library/cli/03_commands.ipynb #cbac4272
+# %% ../../nbs/library/cli/03_commands.ipynb #27c62df3
 def _is_input(target: Path, name: str) -> bool:
     with suppress(OSError, ValueError):  # a missing file, or a stream that is no file
         read = os.fstat(sys.stdin.fileno()) if name == "-" else Path(name).expanduser().stat()
@@ -61,29 +68,89 @@ def check_outputs(inputs: list[str], outputs: dict[str, str | None]) -> None:
         if flag == "--out" or (flag == "--labels" and not is_copy(path)):
             table_format(path, ", or as the input's .fits, .fcs or .h5ad" * (flag == "--labels"))
         pictures = (".png", ".pdf", ".svg", ".jpg")
-        if flag in ("--plot", "--heatmap") and Path(path).suffix.lower() not in pictures:
+        if flag in ("--plot", "--heatmap", "--tree") and Path(path).suffix.lower() not in pictures:
             raise ValueError(f"Cannot write {path}: end its name in .png, .pdf, .svg or .jpg.")
 
-# %% ../../nbs/library/cli/03_commands.ipynb #f69159ad
-def _read(
-    args: Namespace, note: Note, preprocessing: dict[str, Any] | None = None, **settled: Any
-) -> Table:
+# %% ../../nbs/library/cli/03_commands.ipynb #8ff483be
+def _options(args: Namespace, **settled: Any) -> Options:
     flags = {field.name: getattr(args, field.name, None) for field in fields(Options)}
     given = {name: value for name, value in flags.items() if value is not None}
-    options = Options(**given | settled, for_fit=True)
+    return Options(**given | settled, for_fit=True, gappy=args.missing == "marginalise")
+
+
+@contextmanager
+def _reading(args: Namespace, note: Note, flag: str = "") -> Iterator[list[str]]:
+    """Give a list for notes, and tell them at the end. An error names the file and the flag."""
     notes: list[str] = []
     try:
-        table = open_table(args.file, options, notes, preprocessing)
+        yield notes
     except ValueError as error:
         name = "standard input" if args.file == "-" else args.file
-        raise ValueError(f"{name}: {error}") from error
+        raise ValueError(f"{name}: {f'{flag}: ' * bool(flag)}{error}") from error
     for text in notes:
         note(text)
-    return table
 
-# %% ../../nbs/library/cli/03_commands.ipynb #052802dd
-def _results(model: ListDecodableMixture, table: Table, labels: Any) -> Results:
-    return {"entry": labels, "outlier_score": outlier_scores(model.score_samples(table.numbers))}
+# %% ../../nbs/library/cli/03_commands.ipynb #794baaa6
+def _weighted_table(file: File, args: Namespace, note: Note) -> tuple[Table, Any]:
+    """The columns to fit, and the rows' weights or None."""
+    options, weights = _options(args), None
+    if args.weights is not None:
+        with _reading(args, note, "--weights") as notes:
+            as_stored = replace(options, compensate=False, arcsinh=None)
+            weights = side_column(file, as_stored, args.weights, notes).to_numpy()
+        if not has_annotations(file):
+            options = replace(options, exclude=[*options.exclude, args.weights])
+    with _reading(args, note) as notes:
+        table = open_table(file, options, notes)
+    if weights is not None:
+        asked = [name.strip().casefold() for each in args.columns or () for name in each.split(",")]
+        if args.weights in table.names or args.weights.casefold() in asked:
+            raise ValueError(f"--weights {args.weights} cannot be fitted too; check --columns.")
+        try:
+            checked_weights(weights, None, as_source(table.numbers))
+        except ValueError as error:
+            text = str(error).replace("sample_weight", f"--weights {args.weights}")
+            raise ValueError(re.sub(r"at position (\d+)", _as_row, text)) from error
+    return table, weights
+
+
+def _as_row(position: re.Match[str]) -> str:
+    return f"in row {int(position[1]) + 1:,}"
+
+
+def _plot_axes(file: File, table: Table, args: Namespace, note: Note) -> Any:
+    """What `plot_entries` takes as `on`."""
+    if args.plot_on is None:
+        return None
+    names, source = [name.strip() for name in args.plot_on.split(",")], as_source(table.numbers)
+    with _reading(args, note, "--plot-on") as notes:
+        if len(names) == 1:
+            places = embedding(file, names[0])
+        elif len(names) > 2 or not all(names):
+            raise ValueError(f"Give two columns, as in a,b; got {args.plot_on!r}.")
+        else:
+            with suppress(ValueError):  # unless both are fitted, and so have outlines
+                axes = coordinates(
+                    names, source, source, aliases_of(table.names, source.preprocessing)
+                )
+                return [axis.column for axis in axes]
+            places = pd.concat([side_column(file, _options(args), x, notes) for x in names], axis=1)
+        if not places.columns.is_unique:
+            raise ValueError(f"Give two different columns; got {args.plot_on!r}.")
+        if len(places) != table.n_rows or places.isna().any(axis=1).all():
+            raise ValueError(f"{args.plot_on} does not give the rows a place on both axes.")
+    return places
+
+# %% ../../nbs/library/cli/03_commands.ipynb #ba533bad
+def _results(model: ListDecodableMixture, table: Table, args: Namespace) -> Results:
+    X, known = table.numbers, hasattr(model, "labels_") and not args.nearest
+    results = {
+        "entry": model.labels_ if known else model.predict(X, args.nearest),
+        "outlier_score": outlier_scores(model.score_samples(X)),
+    }
+    if args.probability:
+        results["probability"] = model._label_chances(X, args.nearest).round(DECIMALS)
+    return results
 
 
 def _labels_writer(table: Table, args: Namespace, note: Note) -> Callable[[Results], None]:
@@ -108,36 +175,44 @@ def _labels_writer(table: Table, args: Namespace, note: Note) -> Callable[[Resul
 
 
 def _write_plot(
-    draw: Callable[..., Any], model: ListDecodableMixture, table: Table, path: str, note: Note
+    draw: Callable[..., Any], path: str, note: Note, size: tuple[float, float] = (7.5, 5.2)
 ) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 5.2), layout="constrained")
-    draw(model, table.numbers, figure.subplots())
+    figure = Figure(figsize=size, layout="constrained")
+    draw(figure.subplots())
     with write_whole(path) as draft, warnings.catch_warnings(record=True) as caught:
         figure.savefig(draft, dpi=150)
     for text in (str(warning.message) for warning in caught):
         lacking = "The plot's font lacks some letters; set font.family in matplotlibrc."
         note(lacking if text.startswith("Glyph") else text)
 
-# %% ../../nbs/library/cli/03_commands.ipynb #c21d2580
+# %% ../../nbs/library/cli/03_commands.ipynb #d672c20f
 def _as_flags(message: object) -> str:
     text = re.sub(r"\b(w_low|group_std)=", r"\1 ", str(message))
+    text = text.replace("missing='marginalise'", "--missing marginalise")
     return text.replace("w_low", "--w-low").replace("group_std", "--group-std")
 
 
-def _fitted(table: Table, args: Namespace, note: Note) -> ListDecodableMixture:
+def _note_short_list(model: ListDecodableMixture, args: Namespace, note: Note) -> None:
+    if (count := len(model.means_)) < (args.entries or 0):
+        note(f"--entries is {args.entries}, but the tree has only {count} to list.")
+
+
+def _fitted(table: Table, weights: Any, args: Namespace, note: Note) -> ListDecodableMixture:
     model = ListDecodableMixture(args.w_low, group_std=args.group_std, random_state=args.seed)
+    model.set_params(n_entries=args.entries, missing=args.missing or "omit")
     with warnings.catch_warnings(record=True) as advice:
         try:
-            model.fit(table.numbers)
+            model.fit(table.numbers, sample_weight=weights)
         except ValueError as error:
             raise ValueError(_as_flags(error)) from error
     for warning in advice:
         note(_as_flags(warning.message))
+    _note_short_list(model, args, note)
     return model
 
-# %% ../../nbs/library/cli/03_commands.ipynb #e84a86e5
+# %% ../../nbs/library/cli/03_commands.ipynb #7f6df603
 def fit(args: Namespace, note: Note) -> None:
     """Run `ldml fit`."""
     outputs = {
@@ -146,31 +221,47 @@ def fit(args: Namespace, note: Note) -> None:
         "--model": args.model,
         "--plot": args.plot,
         "--heatmap": args.heatmap,
+        "--tree": args.tree,
     }
     check_outputs([args.file], outputs)
-    table = _read(args, note)
+    for flag, is_set, needed in (
+        ("--probability", args.probability, "--labels"),
+        ("--nearest", args.nearest, "--labels"),
+        ("--plot-on", args.plot_on is not None, "--plot"),
+    ):
+        if is_set and not outputs[needed]:
+            raise ValueError(f"{flag} changes what {needed} writes; add {needed} FILE.")
+    with _reading(args, note):
+        file = as_file(args.file)
+    table, weights = _weighted_table(file, args, note)
+    on = _plot_axes(file, table, args, note)
     write_labels = _labels_writer(table, args, note)
-    model = _fitted(table, args, note)
+    model = _fitted(table, weights, args, note)
     if args.out:
         write_table([entries_table(model, table.names)], args.out)
     if args.model:
         model.save(args.model)
     if args.labels:
-        write_labels(_results(model, table, model.labels_))
+        write_labels(_results(model, table, args))
     if args.plot:
-        _write_plot(plot_entries, model, table, args.plot, note)
+        _write_plot(partial(plot_entries, model, table.numbers, on=on), args.plot, note)
     if args.heatmap:
-        _write_plot(plot_profiles, model, table, args.heatmap, note)
+        size = profiles_size(*model.means_.shape)
+        _write_plot(partial(plot_profiles, model, table.numbers), args.heatmap, note, size)
+    if args.tree:
+        size = tree_size(model.tree_, model.n_features_in_)
+        _write_plot(partial(plot_tree, model), args.tree, note, size)
     print(entries_json(model, table) if args.json else entries_text(model, table, note))
 
-# %% ../../nbs/library/cli/03_commands.ipynb #e123eb6b
+# %% ../../nbs/library/cli/03_commands.ipynb #3ae5cdb1
 def _second_table(model: ListDecodableMixture, args: Namespace, note: Note) -> Table:
     """The table, with its numbers as the model knows them."""
     names = [str(name) for name in getattr(model, "feature_names_in_", ())] or None
     remembered = {} if args.preprocessed else model.preprocessing_
     fitted = described(names or [f"x{at}" for at in range(model.n_features_in_)], remembered)
     wanted = {"columns": names, "by_position": True} if names and not args.columns else {}
-    table = _read(args, note, remembered, fitted=fitted, **wanted)
+    with _reading(args, note) as notes:
+        table = open_table(args.file, _options(args, fitted=fitted, **wanted), notes, remembered)
     if len(table.names) != model.n_features_in_:
         raise ValueError(
             f"The model needs {model.n_features_in_} columns and the table gives "
@@ -186,6 +277,10 @@ def predict(args: Namespace, note: Note) -> None:
     """Run `ldml predict`."""
     check_outputs([args.file, args.model], {"--labels": args.labels})
     model = ListDecodableMixture.load(args.model)
+    if args.entries:
+        model = model.cut(args.entries)
+        _note_short_list(model, args, note)
+    args.missing = model.missing = args.missing or model.missing
     table = _second_table(model, args, note)
     write_labels = _labels_writer(table, args, note)
-    write_labels(_results(model, table, model.predict(table.numbers)))
+    write_labels(_results(model, table, args))

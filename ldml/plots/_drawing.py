@@ -7,7 +7,7 @@ __all__ = ['USUAL_ROWS', 'ENTRY_ROWS', 'MOST_CELLS', 'PLAIN', 'WIDTH', 'COLOURS'
            'sample_rows', 'label_rows', 'aliases_of', 'column_aliases', 'shortened', 'drawn_names', 'percent',
            'entry_colour', 'tag_style', 'size_in_points', 'axes_or_new']
 
-# %% ../../nbs/library/plots/04_drawing.ipynb #7d6fbe1e
+# %% ../../nbs/library/plots/04_drawing.ipynb #fc28be8c
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,12 +17,13 @@ from .._common import LOWEST_SHARE, Array, Indices
 from .._rows.blocks import Source
 from .._rows.descriptions import Preprocessing, described, shown_names
 from .._rows.sources import as_source
+from .._rows.weights import has_a_cell
 from ..estimator import ListDecodableMixture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/library/plots/04_drawing.ipynb #a3541d3b
+# %% ../../nbs/library/plots/04_drawing.ipynb #0abbcbd3
 USUAL_ROWS = 20_000  # more dots only cover each other
 ENTRY_ROWS = 50  # enough to show the shape of the lightest entry
 MOST_CELLS = 10**7  # 80 MB
@@ -40,9 +41,20 @@ def sample_size(source: Source, lightest: float) -> int:
     return min(size, MOST_CELLS // source.n_columns)
 
 
-def sample_rows(source: Source, lightest: float) -> tuple[Array, int]:
-    """That many random complete rows, and the number of all rows."""
-    rows, n_rows = source.sample(sample_size(source, lightest), np.random.default_rng(0))
+def sample_rows(
+    source: Source, lightest: float, model: ListDecodableMixture | None = None
+) -> tuple[Array, int]:
+    """That many random complete rows, and the number of all rows.
+
+    A `model` that uses incomplete rows completes them, with values that it draws.
+    """
+    size, rng = sample_size(source, lightest), np.random.default_rng(0)
+    if model is not None and getattr(model, "missing", None) == "marginalise":
+        n_rows = source.count()
+        rows = source.take(np.sort(rng.choice(n_rows, min(n_rows, size), replace=False)))
+        rows = model._density().filled(rng.permutation(rows[has_a_cell(rows)]), rng)
+    else:
+        rows, n_rows = source.sample(size, rng)
     if not len(rows):
         raise ValueError("X has no complete row to draw: each holds NaN or an infinite value.")
     return rows, n_rows

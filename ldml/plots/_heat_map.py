@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['FEWEST_STRAYS', 'MAD_TO_DEVIATION', 'ASTRAY', 'FARTHEST', 'MOST_COLUMNS', 'FEW_COLUMNS', 'COLOUR_LIMITS',
            'LINEAR_WIDTH', 'DARK', 'levels_of', 'shown_columns', 'paint', 'name_columns', 'write_means',
-           'plot_profiles']
+           'profiles_size', 'plot_profiles']
 
-# %% ../../nbs/library/plots/07_heat_map.ipynb #1bf0c6d4
+# %% ../../nbs/library/plots/07_heat_map.ipynb #7f1be004
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .._common import Array
 from ..estimator import ListDecodableMixture
 from ldml.plots._drawing import (
     PLAIN,
+    WIDTH,
     axes_or_new,
     drawn_names,
     label_rows,
@@ -109,7 +110,13 @@ def write_means(ax: "Axes", image: "AxesImage", means: Array) -> None:
         text = f"{mean:.0f}" if 1e3 <= abs(mean) < 1e6 else f"{mean:.3g}"
         ax.text(at, line, text, color=colour, ha="center", va="center", fontsize=7, **PLAIN)
 
-# %% ../../nbs/library/plots/07_heat_map.ipynb #bb2eb105
+# %% ../../nbs/library/plots/07_heat_map.ipynb #7b70421b
+def profiles_size(n_entries: int, n_columns: int) -> tuple[float, float]:
+    """The width and height in inches of a figure with room for every name."""
+    lines = min(n_entries, MOST_ENTRIES) + 1
+    return max(WIDTH, 2 + 0.16 * min(n_columns, MOST_COLUMNS)), max(3.2, 2 + 0.2 * lines)
+
+
 def plot_profiles(model: ListDecodableMixture, X: object, ax: "Axes | None" = None) -> "Axes":
     """Draw a heat map of a fit's entries against the columns that set them apart.
 
@@ -131,7 +138,7 @@ def plot_profiles(model: ListDecodableMixture, X: object, ax: "Axes | None" = No
     """
     check_is_fitted(model)
     source, (k, d) = source_for(model, X), model.means_.shape
-    rows, _ = sample_rows(source, 1)
+    rows, _ = sample_rows(source, 1, model)
     strays = rows[label_rows(model, source, rows) < 0]
     lines = [f"{at}: {percent(weight)}" for at, weight in enumerate(model.weights_[:MOST_ENTRIES])]
     entries = profiles = Profiles(*(part[:MOST_ENTRIES] for part in profiles_of(model)))
@@ -141,7 +148,8 @@ def plot_profiles(model: ListDecodableMixture, X: object, ax: "Axes | None" = No
             lines.append(f"none: {percent(len(strays) / len(rows))}")
     levels = levels_of(profiles.means, (entries if k else profiles).units)
     shown, names = shown_columns(profiles, levels), drawn_names(model, source, 24)
-    ax = axes_or_new(ax, max(3.2, 2 + 0.2 * len(lines)))
+    width, height = profiles_size(k, d)
+    ax = axes_or_new(ax, height, width)
     image = paint(ax, levels[:, shown])
     if d <= FEW_COLUMNS:
         write_means(ax, image, profiles.means)

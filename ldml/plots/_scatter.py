@@ -80,10 +80,10 @@ def _measured(points: Array, labels: Indices, k: int) -> Scene:
         shapes[entry] = np.diag(usual**2)  # the median gap is 0.95 of a Gaussian's deviation
     return Scene(points, labels, means, shapes)
 
-# %% ../../nbs/library/plots/05_scatter.ipynb #9a8bdce9
+# %% ../../nbs/library/plots/05_scatter.ipynb #51aec94c
 def _chosen_picture(model: ListDecodableMixture, X: object) -> _Picture:
     source, (k, d) = source_for(model, X), model.means_.shape
-    rows, n_rows = sample_rows(source, min(model.weights_, default=1))
+    rows, n_rows = sample_rows(source, min(model.weights_, default=1), model)
     labels = label_rows(model, source, rows)
     scene = Scene(rows, labels, model.means_, model.covariances_)
     (view, axes), unassigned = choose_view(scene), float(np.mean(labels < 0))

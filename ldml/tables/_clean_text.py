@@ -139,7 +139,7 @@ def _columns(text: str, layout: _Layout) -> list[Cells]:
     _require(not blank.any())
     return columns
 
-# %% ../../nbs/library/tables/11_clean_text.ipynb #f2b31d4b
+# %% ../../nbs/library/tables/11_clean_text.ipynb #3d3812c6
 def _unparsed(
     name: str, cells: Cells, layout: _Layout, options: Options, notes: list[str]
 ) -> tuple[dict[str, Array], dict[str, str]]:
@@ -164,7 +164,9 @@ def _table(text: str, options: Options, notes: list[str]) -> Table:
             values, reason = _unparsed(name, column, layout, options, notes)
             kept, left_out = kept | values, left_out | reason
         elif not named and (
-            why := why_no_measurement(name, column, np.isnan(column).mean(), options.lenient)
+            why := why_no_measurement(
+                name, column, np.isnan(column).mean(), options.lenient, options.gappy
+            )
         ):
             left_out[name] = why
         else:

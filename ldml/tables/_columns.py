@@ -93,7 +93,7 @@ def candidates(names: Sequence[str], options: Options, notes: list[str]) -> list
         return remaining
     raise ValueError("No column remains; check --columns and --exclude.")
 
-# %% ../../nbs/library/tables/02_columns.ipynb #695d1558
+# %% ../../nbs/library/tables/02_columns.ipynb #d4df455d
 _INDEX = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__")
 _ID = re.compile(r"(?i:(.*[ _.-])?id)|.*[a-z](Id|ID)")
 _SURVEY_ID = re.compile(r"(?i).*(id|source)|gaia.*")
@@ -102,12 +102,12 @@ _DATE = re.compile(r"(?i)(.*[ _.-])?(date|datetime|datum)([ _.-].*)?")
 
 
 def why_no_measurement(
-    name: str, values: Array, missing: float, lenient: bool = False
+    name: str, values: Array, missing: float, lenient: bool = False, gappy: bool = False
 ) -> str | None:
     """Why a numeric column is left out, given its first values and its share of missing cells."""
     if lenient and re.fullmatch(r"x\d+", name):
         return None
-    if missing > 0.5 and not lenient:
+    if (missing == 1 if gappy else missing > 0.5) and not lenient:
         return "empty" if missing == 1 else f"{missing:.0%} missing"
     rows = np.flatnonzero(np.isfinite(values))
     values = values[rows]

@@ -78,7 +78,7 @@ def _checked(options: Options, found: Format, notes: list[str]) -> Options:
             notes.append(f"{problem}; it has no effect.")
     return options
 
-# %% ../../nbs/library/tables/40_formats.ipynb #69b0526b
+# %% ../../nbs/library/tables/40_formats.ipynb #a2a0ff22
 def _for_nameless_model(read: Callable[..., Table], options: Options, notes: list[str]) -> Table:
     for lenient in (False, True):
         remarks: list[str] = []
@@ -91,10 +91,13 @@ def _for_nameless_model(read: Callable[..., Table], options: Options, notes: lis
 
 
 def open_table(
-    path: FilePath, options: Options, notes: list[str], preprocessing: dict[str, Any] | None = None
+    path: FilePath | File,
+    options: Options,
+    notes: list[str],
+    preprocessing: dict[str, Any] | None = None,
 ) -> Table:
     """Open a file, or standard input if `path` is "-"."""
-    found = format_of(file := as_file(path))
+    found = format_of(file := path if isinstance(path, File) else as_file(path))
     for name, value in (preprocessing or {}).items():
         if name in found.options and not getattr(options, name):
             options = replace(options, **{name: value})

@@ -73,7 +73,7 @@ def _marks(names: dict[str, int], grid: Grid, notes: list[str]) -> dict[str, str
         marks[name] = mark or "."
     return marks
 
-# %% ../../nbs/library/tables/10_grid_columns.ipynb #d4957acf
+# %% ../../nbs/library/tables/10_grid_columns.ipynb #33658de7
 def numeric_columns(
     names: dict[str, int], grid: Grid, options: Options, notes: list[str]
 ) -> tuple[dict[str, Array], dict[str, str]]:
@@ -99,7 +99,9 @@ def numeric_columns(
                 f"{strays} cells of text, such as {cells[row][:40]!r} on line {grid.lines[row]}"
             )
         elif not named and (
-            why := why_no_measurement(name, values, 1 - count / len(values), options.lenient)
+            why := why_no_measurement(
+                name, values, 1 - count / len(values), options.lenient, options.gappy
+            )
         ):
             left_out[name] = why
         else:

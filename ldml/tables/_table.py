@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from .._rows.blocks import LocalSource
 from .._rows.descriptions import Column
 
-# %% ../../nbs/library/tables/01_table.ipynb #b6e3e592
+# %% ../../nbs/library/tables/01_table.ipynb #06c825d7
 @dataclass(frozen=True)
 class Options:
     """What the user has settled about a file."""
@@ -39,6 +39,7 @@ class Options:
     lenient: bool = False  # keep columns that are mostly missing, and all that have no name?
     by_position: bool = False  # may a table without names supply `columns` in order?
     for_fit: bool = False  # may a table be refused for having more columns than a fit takes?
+    gappy: bool = False  # keep columns that are mostly missing, but not empty?
 
 # %% ../../nbs/library/tables/01_table.ipynb #a3f3af89
 @dataclass(frozen=True)

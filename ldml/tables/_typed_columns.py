@@ -21,7 +21,7 @@ from ._table import Options, Table, listed, piece_rows
 
 Kinds = dict[str, str | None]  # why each column is no measurement; None if it may be one
 
-# %% ../../nbs/library/tables/03_typed_columns.ipynb #dd23d909
+# %% ../../nbs/library/tables/03_typed_columns.ipynb #49270765
 USED_IF_NAMED = ("true or false", "index", "identifiers", "time", "counter")
 
 
@@ -38,7 +38,9 @@ def measurements(
         rows = source(numeric)
         missing = rows.total(lambda block: np.isnan(block).sum(axis=0), "Counting missing cells")
         for name, values, count in zip(numeric, next(rows.blocks()).T, missing, strict=True):
-            if why := why_no_measurement(name, values, count / rows.n_rows, options.lenient):
+            if why := why_no_measurement(
+                name, values, count / rows.n_rows, options.lenient, options.gappy
+            ):
                 left_out[name] = why
     kept = [name for name in wanted if name not in left_out]
     report_left_out(left_out, len(kept), named, notes, remedy="--columns")

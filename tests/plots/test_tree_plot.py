@@ -1,10 +1,12 @@
 """The tree's picture marks each entry, and folds what could not be read."""
 
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from fitting import fit, three_groups
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -12,11 +14,13 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from test_many_entries import assert_tags_apart
 
+from ldml.plots import plot_tree
 from ldml.plots._drawing import entry_colour
 from ldml.plots._folding import Nodes, lay_out
 from ldml.plots._tree import draw_tree, tree_size
 
 pytestmark = pytest.mark.filterwarnings("error")
+STORED = Path(__file__).parents[1] / "model" / "data"
 
 
 def grown(leaves, entries, d=20, roots=1, seed=0):
@@ -133,3 +137,15 @@ def test_lines_share_out_the_leaves_and_branches_never_cross(seed, leaves, entri
         assert across[node] < across[nodes.parent[node]]
         below.setdefault(nodes.parent[node], []).extend(below[node])
     assert all(b == a + 1 for run in below.values() for a, b in pairwise(sorted(run)))
+
+
+@pytest.mark.parametrize("settings", [{}, {"group_std": 1.0}, {"refine": False}])
+def test_real_models_have_a_tag_for_each_entry(settings, tmp_path):
+    fitted = fit(np.vstack([three_groups(600).X, np.full((100, 3), 40.0)]), **settings)
+    fitted.save(tmp_path / "fit.json")
+    older = [fitted.load(path) for path in sorted(STORED.glob("model_v?.json"))]
+    others = [fitted.cut(1), fitted.cut(99), fitted.merge(0, 2), fitted.load(tmp_path / "fit.json")]
+    for model in (fitted, *others, *older):
+        figure = Figure(tree_size(model.tree_, model.n_features_in_), layout="constrained")
+        ax = plot_tree(model, figure.subplots())
+        assert {int(tag.get_text()) for tag in tags(ax)} == set(range(len(model.means_)))
