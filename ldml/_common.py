@@ -20,8 +20,8 @@ Indices = NDArray[np.intp]
 Rng = np.random.Generator
 Seed = int | np.random.Generator | None
 
-# %% ../nbs/library/01_common.ipynb #3c4a1762
-LOWEST_SHARE = 5e-4  # of w_low; the stages cost about 1 / w_low ** 2, and take a minute there
+# %% ../nbs/library/01_common.ipynb #06b64280
+LOWEST_SHARE = 5e-5  # of w_low; the sample then has two million rows
 
 
 def check_share(name: str, value: object) -> float:

@@ -394,7 +394,7 @@ def _notes(found: _Found, finder: Finder, source: Source, marginalise: bool) -> 
     complete = n if marginalise else found.usable
     return notes + found.notes + column_notes(source, found.sample, complete)
 
-# %% ../nbs/library/04_estimator.ipynb #256dd60e
+# %% ../nbs/library/04_estimator.ipynb #6d09d590
 class ListDecodableMixture(ClusterMixin, _FittedList):
     """Find a short list that aims to hold the mean of every group, however many the outliers.
 
@@ -421,7 +421,7 @@ class ListDecodableMixture(ClusterMixin, _FittedList):
         Parameters
         ----------
         w_low : float
-            The smallest share of the rows that is worth finding, from 0.0005 to 1.
+            The smallest share of the rows that is worth finding, from 0.00005 to 1.
         group_std : float or None
             A bound on every group's deviation in every direction. With it, the list also covers
             each place where such a group could hide.
@@ -481,11 +481,12 @@ class ListDecodableMixture(ClusterMixin, _FittedList):
             warnings.warn(note, stacklevel=2)
         return self
 
-    def _stages(self, X: Array, w_low: float, rng: Rng) -> Hypotheses:
-        """The paper's algorithm."""
-        d, algorithm = X.shape[1], full_algorithm if self.separated else without_separation
+    def _stages(self, X: Array, w_low: float, rng: Rng, span: float = np.inf) -> Hypotheses:
+        """The paper's algorithm, for groups of `w_low` and up to about `span` times that."""
+        d, in_cell = X.shape[1], span < np.inf  # dealing cells has done OuterStage's work
+        algorithm = full_algorithm if self.separated and not in_cell else without_separation
         robust_mean = self.robust_mean or SpectralFilter()
-        return algorithm(X, self._decoder(d), robust_mean, self._constants(w_low, d), rng)
+        return algorithm(X, self._decoder(d), robust_mean, self._constants(w_low, d, span), rng)
 
     def _decoder(self, d: int) -> ListDecoder:
         if self.list_decoder is not None:
@@ -493,10 +494,10 @@ class ListDecodableMixture(ClusterMixin, _FittedList):
         share = 1.0 if self.constants == "paper" else CORE  # it is asked for cores, not groups
         return CoreSeeker(share * CoreSeeker.starts, max_columns=d)
 
-    def _constants(self, w_low: float, d: int) -> Constants:
+    def _constants(self, w_low: float, d: int, span: float = np.inf) -> Constants:
         if self.constants == "paper":
             return PaperConstants(w_low, self._decoder(d))
-        return OwnScale(w_low) if self.group_std is None else KnownScale(w_low)
+        return (OwnScale if self.group_std is None else KnownScale)(w_low, span)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

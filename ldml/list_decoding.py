@@ -155,36 +155,62 @@ class BoostedDecoder:
         """The wrapped decoder's error at the share that each part is told."""
         return self.decoder.error(0.9 * check_share("alpha", alpha))
 
-# %% ../nbs/appendix/24_core_seeker.ipynb #bec1f523
+# %% ../nbs/appendix/24_core_seeker.ipynb #840e3e0b
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from ._common import smallest
 
-# %% ../nbs/appendix/24_core_seeker.ipynb #09853466
-def _nearest(
-    centres: Array, rows: Array, size: int, members: Indices | None = None
+# %% ../nbs/appendix/24_core_seeker.ipynb #7c30f284
+_SINGLE_DIGITS = 1e-4  # of a centre's squared length; a shorter reach is lost in single precision
+
+
+def _least_roughly(squares: NDArray[np.float32], size: int) -> Indices:
+    """The positions of the `size` least in each row, to three digits or so."""
+    low_bits = np.int32(2 ** (squares.shape[1] - 1).bit_length() - 1)
+    keys = squares.view(np.int32) & ~low_bits
+    keys |= np.arange(squares.shape[1], dtype=np.int32)
+    keys.partition(size - 1, axis=1)
+    return (keys[:, :size] & low_bits).astype(np.intp)
+
+
+def _nearest_by_product(
+    centres: Array, rows: Array, size: int, members: Indices | None, rough: bool
 ) -> tuple[Indices, Array]:
-    """Each centre's nearest rows and their squared distances, with `members` judged apart."""
-    if rows.shape[1] <= 4 and size > 1 and len(centres) > 40:
-        distances, found = KDTree(rows, balanced_tree=False).query(centres, size)
-        return found, distances**2
-    if len(rows) > max(12_000, 20 * size) and len(centres) > 100:
-        return _nearest_by_halves(centres, rows, size, members)
-    padded = np.column_stack([rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows))]).T
+    kind = np.float32 if rough else np.float64
+    padded = np.vstack([rows.T, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows))], dtype=kind)
     lengths = np.einsum("ij,ij->i", centres, centres)
-    lifted = np.column_stack([-2 * centres, np.ones(len(centres)), lengths])
+    lifted = np.column_stack([-2 * centres, np.ones(len(centres)), lengths]).astype(kind)
     nearest, reach = np.empty((len(centres), size), np.intp), np.empty((len(centres), size))
     step = max(2**18 // len(rows), min(rows.shape[1], 64))
     for start in range(0, len(centres), step):
         part = slice(start, start + step)
         squares = lifted[part] @ padded
+        each = np.arange(len(squares))[:, None]
         if members is not None:
-            own = np.take_along_axis(squares, members[part], axis=1)
-            np.put_along_axis(squares, members[part], own * (size / max(size - 1, 1)) ** 2, axis=1)
-        nearest[part] = smallest(squares, size)
-        reach[part] = np.take_along_axis(squares, nearest[part], axis=1)
+            squares[each, members[part]] *= (size / max(size - 1, 1)) ** 2
+        nearest[part] = _least_roughly(squares, size) if rough else smallest(squares, size)
+        reach[part] = squares[each, nearest[part]]
     return nearest, np.maximum(reach, 0)
+
+
+def _nearest(
+    centres: Array, rows: Array, size: int, members: Indices | None = None
+) -> tuple[Indices, Array]:
+    """Each centre's nearest rows and their squared distances, with `members` judged apart."""
+    if rows.shape[1] <= 4 and len(rows) > 150 * size > 150 and len(centres) > 40:
+        distances, found = KDTree(rows, balanced_tree=False).query(centres, size)
+        return found, distances**2
+    if len(rows) > max(12_000, 20 * size) and len(centres) > 100:
+        return _nearest_by_halves(centres, rows, size, members)
+    rough = len(rows) <= 2**14 and 1e-10 < max(rows.max(), -rows.min()) < 1e10
+    nearest, reach = _nearest_by_product(centres, rows, size, members, rough)
+    lost = reach.mean(axis=1) < _SINGLE_DIGITS * np.einsum("ij,ij->i", centres, centres)
+    if rough and lost.any():
+        known = None if members is None else members[lost]
+        nearest[lost], reach[lost] = _nearest_by_product(centres[lost], rows, size, known, False)
+    return nearest, reach
 
 # %% ../nbs/appendix/24_core_seeker.ipynb #bc391f57
 def _nearest_by_halves(

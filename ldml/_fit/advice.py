@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['TOO_WIDE', 'MUCH', 'set_aside', 'advice']
 
-# %% ../../nbs/library/fit/22_advice.ipynb #1bb43e7b
+# %% ../../nbs/library/fit/22_advice.ipynb #33e5c0d0
 import numpy as np
 
 from .._common import Array
 from .dips import is_flat
-from .parameters import FEWEST_GROUP_ROWS
+from .parameters import FEWEST_GROUP_ROWS, MOST_SAMPLED
 from .._model.labeller import Labeller
 
-# %% ../../nbs/library/fit/22_advice.ipynb #ebc8f06e
+# %% ../../nbs/library/fit/22_advice.ipynb #f8782ac2
 TOO_WIDE = 1.5  # times group_std, as a geometric mean over a component's axes
 MUCH = 1 / 3  # of the rows
 
@@ -32,6 +32,7 @@ def _is_level(labeller: Labeller, sample: Array) -> bool:
     """Whether the first entry holds most of the rows, and is flatter than a Gaussian."""
     if labeller.mixture is None:
         return False
+    sample = sample[:MOST_SAMPLED]
     rows = sample[labeller.labels(sample) == 0]  # background clips a group, which then looks flat
     return 2 * len(rows) > len(sample) and is_flat(labeller.mixture.view.project(rows)[0])
 

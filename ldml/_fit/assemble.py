@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['assemble']
 
-# %% ../../nbs/library/fit/18_assemble.ipynb #ff45e9e4
+# %% ../../nbs/library/fit/18_assemble.ipynb #3e2abaac
 import numpy as np
 
 from .._common import Indices
@@ -16,10 +16,10 @@ from .link import Cluster, link
 from .search import Level
 from .._model.mixture import TYPICAL, Mixture
 
-# %% ../../nbs/library/fit/18_assemble.ipynb #7d27806a
+# %% ../../nbs/library/fit/18_assemble.ipynb #bb9dd770
 def _subtree(forest: Forest, level: Level, cluster: Cluster, crumb: float) -> tuple[int, Indices]:
     """Add the tree of a cluster's components. Returns its root, and each member's leaf."""
-    nodes, merges = link([level.parts[i] for i in cluster.members], level.inertia, crumb)
+    nodes, merges = link([level.parts[i] for i in cluster.members], level.inertia, crumb=crumb)
     first, leaves = len(cluster.members), np.empty(len(level.parts), np.intp)
 
     def leaf(node: int) -> int:
@@ -28,14 +28,14 @@ def _subtree(forest: Forest, level: Level, cluster: Cluster, crumb: float) -> tu
 
     numbers: dict[int, int] = {}
     for node, (i, j, height) in enumerate(merges, first):
-        if min(nodes[i].size, nodes[j].size) >= crumb or i in numbers or j in numbers:
+        if min(nodes[i].won, nodes[j].won) >= crumb or i in numbers or j in numbers:
             sides = [numbers[side] if side in numbers else leaf(side) for side in (i, j)]
             forest.standouts |= dict.fromkeys(sides, standout(level.Z, nodes[i], [nodes[j]], 0))
             numbers[node] = forest.merge(sides[0], sides[1], height)
     root = len(nodes) - 1
     return numbers[root] if numbers else leaf(root), leaves[cluster.members]
 
-# %% ../../nbs/library/fit/18_assemble.ipynb #e34c4872
+# %% ../../nbs/library/fit/18_assemble.ipynb #c68663e9
 def _sharing(level: Level, cluster: Cluster, leaves: Indices) -> Mixture:
     """The mixture that shares a cluster's rows out among its leaves."""
     components, none = level.components.only(cluster.members), np.full(len(leaves), -1)
@@ -43,7 +43,7 @@ def _sharing(level: Level, cluster: Cluster, leaves: Indices) -> Mixture:
 
 
 def _typical_residual(level: Level, cluster: Cluster) -> float:
-    own = level.residuals[cluster.rows()]
+    own = level.residuals[cluster.some_rows(len(level.Z))]
     return THINNEST + (float(np.quantile(own, TYPICAL)) if own.any() else 0.0)
 
 

@@ -16,7 +16,7 @@ from .._common import Array, Mask, smallest, squared_distances
 from .._progress import progress
 from ..constants import UnitVariance
 
-# %% ../../nbs/library/fit/03_calibration.ipynb #7f003635
+# %% ../../nbs/library/fit/03_calibration.ipynb #70098c4e
 CORE = 0.7  # the share of a group that a hypothesis is asked to account for
 
 
@@ -25,6 +25,7 @@ class _Calibrated:
     """The radii and weights that both sets of calibrated constants share."""
 
     w_low: float
+    span: float = np.inf  # times the lowest weight, up to which InnerStage tries weights
 
     @property
     def weight_step(self) -> float:
@@ -32,7 +33,7 @@ class _Calibrated:
 
     def weights(self, alpha_low: float) -> Array:
         lowest = CORE * alpha_low
-        return lowest * 3.0 ** np.arange(int(np.log(0.9 / lowest) / np.log(3)) + 1)
+        return lowest * 3.0 ** np.arange(int(np.log(min(0.9 / lowest, self.span)) / np.log(3)) + 1)
 
     def beta(self, alpha: float) -> float:
         return float(-ndtri(0.003 / 2))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FARTHEST', 'LARGEST_RAISE', 'Candidates', 'Finder']
 
-# %% ../../nbs/library/fit/20_candidates.ipynb #6b80762b
+# %% ../../nbs/library/fit/20_candidates.ipynb #635412b1
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from .._common import LOWEST_SHARE, Array, Indices, Mask, Rng
 from .assemble import assemble
 from .axes import MOST_AXES, choose_units, principal_axes
+from .cells import Scale, Stages, all_of, moved, propose
 from .cover import COVER_SHARE, as_found, cover
 from .forest import Forest
 from .inside import look_inside
@@ -20,12 +21,11 @@ from .judge import LISTED_SHARE, enough_rows
 from .link import Cluster
 from .parameters import FEWEST_GROUP_ROWS
 from .repeats import split_repeats
-from .search import STAGE_ROWS, Search, Stages, first_rows
+from .search import Search
 from .._model.labeller import Balls, Labeller
 from .._model.view import View
-from ..inner_stage import Hypotheses
 
-# %% ../../nbs/library/fit/20_candidates.ipynb #e3fc8daf
+# %% ../../nbs/library/fit/20_candidates.ipynb #07207bb3
 @dataclass
 class Candidates:
     """What the search has found so far: a labeller of leaves, and the forest above them."""
@@ -39,7 +39,7 @@ class Candidates:
         """The labeller of the default list."""
         return self.labeller.renumbered(self.forest.groups())
 
-    def add_clusters(self, search: Search, view: View, rows: Array, found: Hypotheses) -> None:
+    def add_clusters(self, search: Search, view: View, rows: Array, found: list[Scale]) -> None:
         """Add the clusters that the stages' hypotheses lead to."""
         level = search.level(view, rows, found, search.bars)
         look_inside(search, level, rows)
@@ -87,24 +87,26 @@ class Candidates:
         kept = (held >= np.maximum(fewest, before / 2)) | is_ball
         forest.entries = np.array(forest.entries, np.intp)[kept].tolist()
 
-# %% ../../nbs/library/fit/20_candidates.ipynb #6f057bce
+# %% ../../nbs/library/fit/20_candidates.ipynb #546a9ae0
 FARTHEST = 1e100  # in units; the square of a larger number may overflow
 LARGEST_RAISE = 0.25  # a small sample raises w_low up to here, and no further
 
 
-def _in_all_columns(search: Search, view: View, rows: Array) -> tuple[Array, Indices, Hypotheses]:
-    """The rows in units that can be squared, their positions, and the stages' list for them."""
+def _in_all_columns(search: Search, view: View, rows: Array) -> tuple[Array, Indices, list[Scale]]:
+    """The rows in units that can be squared, their positions, and the stages' lists for them."""
     X, w_low = view.scaled(rows), search.group_rows / len(rows)
     usable = np.flatnonzero(np.abs(X).max(axis=1) < FARTHEST)
     if 2 * len(usable) <= len(X):
         std = view.unit[view.columns[0]]
         raise ValueError(f"group_std={std} is far too small for X; give it in X's units.")
-    found = search.stages(
-        first_rows(X[usable], w_low, STAGE_ROWS)[:, view.columns], w_low, search.rng
-    )
-    means = np.zeros((len(found.means), X.shape[1]))
-    means[:, view.columns] = found.means
-    return X[usable], usable, Hypotheses(means, found.weights)
+    found = propose(search.stages, X[np.ix_(usable, view.columns)], w_low, 1.0, search.rng)
+
+    def with_constants(means: Array) -> Array:
+        whole = np.zeros((len(means), X.shape[1]))
+        whole[:, view.columns] = means
+        return whole
+
+    return X[usable], usable, moved(found, with_constants)
 
 
 def _by_own_scale(found: Candidates, search: Search, rows: Array, seen: Array) -> None:
@@ -114,17 +116,19 @@ def _by_own_scale(found: Candidates, search: Search, rows: Array, seen: Array) -
 
 
 def _unrefined(found: Candidates, search: Search, rows: Array, seen: Array) -> None:
-    X, _, hypotheses = _in_all_columns(search, found.labeller.view, seen)
-    found.add_balls(as_found(X, hypotheses) if len(hypotheses.means) else None)
+    X, _, scales = _in_all_columns(search, found.labeller.view, seen)
+    if len((hypotheses := all_of(scales)).means):
+        found.add_balls(as_found(X, hypotheses))
 
 
 def _covered(found: Candidates, search: Search, rows: Array, seen: Array) -> None:
     units = found.labeller.view
-    X, usable, (means, weights) = _in_all_columns(search, units, rows)
+    X, usable, scales = _in_all_columns(search, units, rows)
     view = search.view(units, seen[usable], search.group_rows / len(rows))
-    in_view = view.project(units.origin + means * units.unit)[0]
-    found.add_clusters(search, view, seen[usable], Hypotheses(in_view, weights))
-    found.add_balls(cover(X, found.entry_labeller().labels(rows[usable]), means, search.group_rows))
+    in_view = moved(scales, lambda means: view.project(units.origin + means * units.unit)[0])
+    found.add_clusters(search, view, seen[usable], in_view)
+    labels = found.entry_labeller().labels(rows[usable])
+    found.add_balls(cover(X, labels, all_of(scales).means, search.group_rows))
 
 # %% ../../nbs/library/fit/20_candidates.ipynb #69d0f94a
 @dataclass(frozen=True)

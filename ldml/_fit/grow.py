@@ -4,10 +4,12 @@
 
 # %% auto #0
 __all__ = ['PRIOR_ROWS', 'LEAST_SHRINKAGE', 'ROUND', 'OWN_WIDTHS', 'THINNEST', 'PRECISION', 'EM_STEPS', 'FEWEST_ROWS', 'FAVOUR',
-           'shrunk', 'fitted', 'cores', 'chunked', 'em_totals', 'refitted', 'em', 'grow']
+           'shrunk', 'fitted', 'cores', 'Chunk', 'chunked', 'weighted_totals', 'refitted', 'em', 'grow']
 
-# %% ../../nbs/library/fit/09_grow.ipynb #282b70f1
+# %% ../../nbs/library/fit/09_grow.ipynb #2fe9bbdf
 from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,7 +50,7 @@ def fitted(counts: Array, sums: Array, d: int, least: float = LEAST_SHRINKAGE) -
     scatters += PRECISION * np.sum(centres**2, axis=1)[:, None, None] * np.eye(d)
     return Components(counts, centres.copy(), shrunk(scatters, counts, least))
 
-# %% ../../nbs/library/fit/09_grow.ipynb #cf7e0560
+# %% ../../nbs/library/fit/09_grow.ipynb #27b51376
 EM_STEPS = 20  # real tables scored better with 20 than with 12, and no better with 30
 FEWEST_ROWS = 3.0  # fewer have no spread to speak of
 
@@ -56,8 +58,12 @@ FEWEST_ROWS = 3.0  # fewer have no spread to speak of
 def cores(Z: Array, hypotheses: Hypotheses) -> list[Indices]:
     """For each hypothesis, the positions of the nearest rows that make up its weight."""
     sizes = np.minimum(np.maximum(hypotheses.weights * len(Z), FEWEST_ROWS + 1), len(Z)).astype(int)
-    squares = squared_distances(hypotheses.means, Z)
-    return [np.argpartition(row, n - 1)[:n] for row, n in zip(squares, sizes, strict=True)]
+    step = max(2**21 // len(Z), 1)  # hypotheses at once
+    batches = (
+        squared_distances(hypotheses.means[i : i + step], Z) for i in range(0, len(sizes), step)
+    )
+    squares = chain.from_iterable(batches)
+    return [np.argpartition(row, n - 1)[:n].copy() for row, n in zip(squares, sizes, strict=True)]
 
 
 def _start(Z: Array, hypotheses: Hypotheses, others: int) -> Singles:
@@ -68,30 +74,43 @@ def _start(Z: Array, hypotheses: Hypotheses, others: int) -> Singles:
     return shares / shares.sum(axis=0)
 
 
-def chunked(Z: Array) -> list[Array]:
-    """The `products` of the rows, a chunk at a time."""
-    return [products(Z[start : start + CHUNK]) for start in range(0, len(Z), CHUNK)]
+class Chunk(NamedTuple):
+    """The `products` of some rows, and how many rows each stands for."""
+
+    terms: Array
+    weights: Singles
 
 
-def em_totals(components: Components, terms: Array) -> Array:
+def chunked(Z: Array, weights: Array | float = 1.0) -> list[Chunk]:
+    """The rows, a chunk at a time."""
+    each = np.broadcast_to(weights, len(Z)).astype(np.float32)
+    return [Chunk(products(Z[i : i + CHUNK]), each[i : i + CHUNK]) for i in range(0, len(Z), CHUNK)]
+
+
+def weighted_totals(
+    components: Components, shares: Singles, squares: Singles, terms: Array
+) -> Array:
     """For each component: its share of some rows, and then its weighted sums of their `terms`."""
-    squares = components.squared_distances(terms)
-    weights = shares = components.responsibilities(squares)
-    if not components.is_gaussian:
-        weights = shares / (squares + np.float32(DOF))
+    weights = shares if components.is_gaussian else shares / (squares + np.float32(DOF))
     return np.column_stack([shares.sum(axis=1), weights.astype(float) @ terms.T])
 
 
+def _totals(components: Components, chunk: Chunk) -> Array:
+    squares = components.squared_distances(chunk.terms)
+    shares = components.responsibilities(squares, chunk.weights)
+    return weighted_totals(components, shares, squares, chunk.terms)
+
+
 def refitted(components: Components, totals: Array, least: float) -> Components:
-    """The same kind of components, fitted to their `em_totals`."""
+    """The same kind of components, fitted to their `weighted_totals`."""
     new = fitted(np.maximum(totals[:, 0], 1), totals[:, 1:], components.centres.shape[1], least)
     return replace(components, counts=new.counts, centres=new.centres, scatters=new.scatters)
 
 
-def em(components: Components, chunks: list[Array], steps: int, least: float) -> Components:
+def em(components: Components, chunks: list[Chunk], steps: int, least: float) -> Components:
     """The components after some steps of EM."""
     for _ in range(steps):
-        totals = np.sum([em_totals(components, terms) for terms in chunks], axis=0)
+        totals = np.sum([_totals(components, chunk) for chunk in chunks], axis=0)
         components = refitted(components, totals, least)
     return components
 
@@ -110,7 +129,7 @@ FAVOUR = 0.25  # in nats a row; without it, a patch of the floor would keep its 
 
 def _grown(Z: Array, hypotheses: Hypotheses, has_floor: bool) -> Components:
     chunks, first = chunked(Z), _start(Z, hypotheses, 1 + has_floor)
-    sums = sum(first[:, i * CHUNK : (i + 1) * CHUNK] @ terms.T for i, terms in enumerate(chunks))
+    sums = sum(first[:, i * CHUNK : (i + 1) * CHUNK] @ c.terms.T for i, c in enumerate(chunks))
     found = fitted(np.maximum(first.sum(axis=1, dtype=float), 1), np.asarray(sums), Z.shape[1])
     log_box = float(np.log(np.ptp(box(Z), axis=0)).sum()) if has_floor else 0.0
     found = replace(found, has_floor=has_floor, log_box=log_box - FAVOUR)

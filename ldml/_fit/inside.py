@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['PART_SHARE', 'STRICT', 'FLAT_CHANCE', 'look_inside']
 
-# %% ../../nbs/library/fit/16_inside.ipynb #4fe9939f
+# %% ../../nbs/library/fit/16_inside.ipynb #746378a2
 from dataclasses import replace
 
 import numpy as np
 
 from .._common import Array
 from .axes import SPARE_AXES, choose_units
+from .cells import ONE_CELL
 from .cut import Bars
 from .dips import is_flat
 from .link import Cluster, inertia
@@ -19,7 +20,7 @@ from .parameters import FEWEST_GROUP_ROWS
 from .search import Level, Search
 from .._model.view import View
 
-# %% ../../nbs/library/fit/16_inside.ipynb #36fcaecd
+# %% ../../nbs/library/fit/16_inside.ipynb #ce9d5bf2
 PART_SHARE = 0.1  # a smaller part hardly pulls its cluster's mean
 STRICT = Bars(FEWEST_GROUP_ROWS, far=18.0, high=np.inf, deep=9.0)  # only a clean break passes
 
@@ -37,15 +38,17 @@ def _look(search: Search, outer: Level, rows: Array, cluster: Cluster, bars: Bar
     """The clusters among one cluster's rows, or None if there is nothing to look at."""
     own = np.sort(cluster.rows())
     w_low = max(min(search.group_rows / len(own), PART_SHARE), FEWEST_GROUP_ROWS / len(own))
-    if w_low > 1 / 2:
+    if not (len(outer.view.axes) or cluster.is_rest):  # its rare parts have been sought already
+        w_low = max(w_low, ONE_CELL)
+    if w_low > (1 if cluster.is_rest else 1 / 2):
         return None
     view, rows = _own_view(search, outer.view, rows[own], w_low)
     if not view.dimension or (len(view.axes) and view.dimension <= SPARE_AXES):
         return None
     if bars is STRICT and view.dimension <= SPARE_AXES + 1:
         bars = search.bars
-    hypotheses, share = search.propose(view.project(rows)[0], w_low), inertia(outer.Z[own])
-    inner = search.level(view, rows, hypotheses, bars, share / outer.inertia)
+    found = search.propose(view.project(rows)[0], w_low)
+    inner = search.level(view, rows, found, bars, inertia(outer.Z[own]) / outer.inertia)
     if cluster.is_rest and _surrounds(outer, cluster):
         found = inner.standouts.items()
         inner.standouts = {i: s for i, s in found if not _is_flat(inner, inner.clusters[i])}
@@ -53,12 +56,12 @@ def _look(search: Search, outer: Level, rows: Array, cluster: Cluster, bars: Bar
         look_inside(search, inner, rows, rest_too=False)
     return inner
 
-# %% ../../nbs/library/fit/16_inside.ipynb #235caced
+# %% ../../nbs/library/fit/16_inside.ipynb #7497e0dd
 FLAT_CHANCE = 0.05  # a needless second look costs only time
 
 
 def _is_flat(level: Level, cluster: Cluster) -> bool:
-    return is_flat(level.Z[cluster.rows()], FLAT_CHANCE)
+    return is_flat(level.Z[cluster.some_rows(len(level.Z))], FLAT_CHANCE)
 
 
 def _surrounds(level: Level, rest: Cluster) -> bool:

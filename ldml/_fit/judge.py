@@ -6,11 +6,11 @@
 __all__ = ['LISTED_SHARE', 'TIGHTER', 'INSIDE', 'RIVALS', 'RIVAL_SHARE', 'DENSER', 'CLEAR_DIP', 'enough_rows', 'is_background',
            'standout', 'judge']
 
-# %% ../../nbs/library/fit/13_judge.ipynb #4c7e5a03
+# %% ../../nbs/library/fit/13_judge.ipynb #2232afd3
 import numpy as np
 
 from .._common import Array
-from .cut import TEST_ROWS, rows_of_pair
+from .cut import rows_of_pair
 from .dips import dip_depth, is_flat, line_scores, radial_depth, squared_radii
 from .grow import FEWEST_ROWS
 from .link import Cluster, bhattacharyya
@@ -24,7 +24,7 @@ def enough_rows(w_low: float, n: int, share: float = LISTED_SHARE) -> float:
     expected = w_low * n
     return max(min(share * expected, expected - 3 * np.sqrt(expected)), expected / 2)
 
-# %% ../../nbs/library/fit/13_judge.ipynb #11aa1e31
+# %% ../../nbs/library/fit/13_judge.ipynb #56030e94
 TIGHTER = 1.5  # the ratio of widths from which one cluster is tighter than another
 INSIDE = 0.9  # a place is inside a cluster if it is nearer to the centre than a tenth of its rows
 
@@ -34,7 +34,7 @@ def is_background(Z: Array, cluster: Cluster, others: list[Cluster]) -> bool:
     tighter = cluster.log_volume - Z.shape[1] * np.log(TIGHTER)
     centres, rows = (
         [c.centre for c in others if c.log_volume < tighter],
-        Z[cluster.rows(len(Z) * 5 * TEST_ROWS / cluster.count)],
+        Z[cluster.some_rows(len(Z))],
     )
     if not centres or not is_flat(rows):
         return False

@@ -18,7 +18,7 @@ from .._common import LOWEST_SHARE, Rng, check_count, check_share
 from .._rows.blocks import Source
 from .._rows.checks import listing
 
-# %% ../../nbs/library/fit/01_parameters.ipynb #487ffff2
+# %% ../../nbs/library/fit/01_parameters.ipynb #9d2821bb
 MOST_CELLS = 2**28  # in the sample: 2 GB
 
 
@@ -26,8 +26,8 @@ def check_settings(settings: dict[str, Any]) -> None:
     """Raise, naming the argument, unless the estimator's settings make sense."""
     if check_share("w_low", settings["w_low"]) < LOWEST_SHARE:
         raise ValueError(
-            f"w_low is {settings['w_low']!r}, and the limit is {LOWEST_SHARE}. To find rarer "
-            "groups, fit once, take out the tight entries' rows, and fit again."
+            f"w_low is {settings['w_low']!r}, and the limit is {LOWEST_SHARE:.5f}. To find rarer "
+            "groups, first leave out the rows that are plainly of no interest."
         )
     std = settings["group_std"]
     if std is not None and (

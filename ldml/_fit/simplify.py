@@ -5,30 +5,32 @@
 # %% auto #0
 __all__ = ['FINAL_SHRINKAGE', 'FINAL_STEPS', 'TOLERATED_LOSS', 'log_likelihood', 'simplified']
 
-# %% ../../nbs/library/fit/14_simplify.ipynb #42707f52
+# %% ../../nbs/library/fit/14_simplify.ipynb #0986c916
 from dataclasses import replace
 
 import numpy as np
 
 from .._common import Array
-from .grow import EM_STEPS, LEAST_SHRINKAGE, chunked, em
+from .grow import EM_STEPS, LEAST_SHRINKAGE, Chunk, em
 from .link import Cluster
+from .thinning import thinned
 from .._model.components import Components
 
-# %% ../../nbs/library/fit/14_simplify.ipynb #f53b9479
+# %% ../../nbs/library/fit/14_simplify.ipynb #7fa67fb8
 FINAL_SHRINKAGE = 0.02  # no thin slice can win now, and rounder shapes would blur the borders
 FINAL_STEPS = 4  # at that shrinkage; the components start close to where they end
 TOLERATED_LOSS = 0.03  # in nats a row; a Student t loses about this much on Gaussian rows
 
 
-def log_likelihood(components: Components, chunks: list[Array]) -> float:
+def log_likelihood(components: Components, chunks: list[Chunk]) -> float:
     """The mean log density of the rows."""
     total = 0.0
-    for terms in chunks:
+    for terms, weights in chunks:
         logs = components.log_claims(components.squared_distances(terms))
         top = logs.max(axis=0)
-        total += np.sum(top + np.log(np.exp(np.maximum(logs - top, -30)).sum(axis=0)), dtype=float)
-    return total / sum(terms.shape[1] for terms in chunks) - np.log(components.counts.sum())
+        logs = top + np.log(np.exp(np.maximum(logs - top, -30)).sum(axis=0))
+        total += np.sum(weights * logs, dtype=float)
+    return total / sum(chunk.weights.sum() for chunk in chunks) - np.log(components.counts.sum())
 
 
 def simplified(Z: Array, components: Components, clusters: list[Cluster]) -> Components | None:
@@ -42,7 +44,7 @@ def simplified(Z: Array, components: Components, clusters: list[Cluster]) -> Com
     )
     has_floor = components.has_floor and clusters[-1].is_mostly(components, -1)
     simple = Components(counts, centres, scatters, False, has_floor, components.log_box)
-    chunks = chunked(Z)
+    chunks = thinned(Z, simple)
     simple = em(simple, chunks, EM_STEPS // 2, LEAST_SHRINKAGE)
     if log_likelihood(components, chunks) - log_likelihood(simple, chunks) > TOLERATED_LOSS:
         return None

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Singles', 'DOF', 'CHUNK', 'STRAY_CHANCE', 'products', 'squared_radius', 'Components']
 
-# %% ../../nbs/library/model/02_components.ipynb #c2c92067
-from dataclasses import dataclass
+# %% ../../nbs/library/model/02_components.ipynb #04f194c9
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +27,7 @@ def products(Z: Array) -> Array:
         start += len(padded) - i
     return result
 
-# %% ../../nbs/library/model/02_components.ipynb #8ab1248d
+# %% ../../nbs/library/model/02_components.ipynb #d89d6ba1
 DOF = 20.0  # nearly Gaussian, yet one far row cannot stretch a component
 CHUNK = 2048  # rows; a chunk's products and responsibilities stay in the processor's cache
 STRAY_CHANCE = 0.01  # that any one of a component's own rows lies beyond its reach
@@ -67,6 +67,10 @@ class Components:
         i, j = np.triu_indices(d + 1)
         return forms[:, i, j] * np.where(i == j, 1, 2)
 
+    def counted_in(self, n: int) -> "Components":
+        """The same components with counts that add up to `n`."""
+        return replace(self, counts=self.counts * n / self.counts.sum())
+
     def only(self, positions: Indices | list[int]) -> "Components":
         """Some of the components, each as a Student t."""
         return Components(self.counts[positions], self.centres[positions], self.scatters[positions])
@@ -96,10 +100,10 @@ class Components:
             logs[-1] = np.where(squares[-1] <= self.reaches[-1], level, logs[-1])
         return logs
 
-    def responsibilities(self, squares: Singles) -> Singles:
+    def responsibilities(self, squares: Singles, weights: Singles | int = 1) -> Singles:
         """Each component's share of the claims on each row, given their values of q."""
         logs = self.log_claims(squares)
         logs -= logs.max(axis=0)
         claims = np.exp(np.maximum(logs, -30, out=logs), out=logs)  # denormal numbers are slow
-        claims /= claims.sum(axis=0)
+        claims *= weights / claims.sum(axis=0)
         return claims

@@ -14,7 +14,7 @@ from .._common import Array, Indices
 from .components import Components, Singles, products, squared_radius
 from .view import View
 
-# %% ../../nbs/library/model/03_mixture.ipynb #e4c2f8ee
+# %% ../../nbs/library/model/03_mixture.ipynb #053afc8b
 TYPICAL = 0.99  # a score of -1 is the radius that holds this share of a component
 RESIDUAL_REACH = 9.0  # squared; a t with 5 degrees passes 3 typical radii once in 20,000 rows
 
@@ -34,7 +34,10 @@ class Mixture:
     def responsibilities(self, rows: Array) -> Singles:
         """Each component's share of each finite row; a stray to all of them gets zeros."""
         Z, residuals = self.view.project(rows)
-        squares = self.components.squared_distances(products(Z))
+        return self.shares(self.components.squared_distances(products(Z)), residuals)
+
+    def shares(self, squares: Singles, residuals: Array) -> Singles:
+        """The responsibilities for rows with these values of q and these residuals."""
         if not self.has_strays:
             return self.components.responsibilities(squares)
         near = squares <= self.components.reaches.astype(np.float32)[:, None]

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._common import Array, Indices
 
-# %% ../../nbs/library/model/01_view.ipynb #e0dd9fc6
+# %% ../../nbs/library/model/01_view.ipynb #50b4c09a
 LINEAR_LIMIT = 1e5  # in units; its square leaves six of a float's sixteen digits for a unit
 
 
@@ -42,7 +42,7 @@ class View:
     def scaled(self, rows: Array) -> Array:
         """All the columns of `rows`, in units."""
         with np.errstate(over="ignore"):
-            scaled = rows - self.origin
+            scaled = np.subtract(rows, self.origin, order="F" if len(self.unit) < 8 else "C")
             scaled /= self.unit
         return scaled
 

@@ -22,7 +22,7 @@ BlockFunction = Callable[[Array], NDArray[Any]]
 LazyBlock = tuple[int, Callable[[], Any]]  # a number of rows, and a function that loads them
 NO_ROWS = "X has no rows: found 0 sample(s) while a minimum of 1 is required. Check its filters."
 
-# %% ../../nbs/library/rows/02_blocks.ipynb #4a4e2945
+# %% ../../nbs/library/rows/02_blocks.ipynb #2ecfb25b
 BLOCK_CELLS = 2**19  # 4 MB: little memory for each thread, yet far more work than a call costs
 BLOCK_ROWS = 2**15  # a block function also keeps several numbers for each row and entry
 
@@ -41,7 +41,8 @@ def as_block(cells: Any) -> Array:
 
 def is_complete(block: Array) -> Mask:
     """Which rows have a finite number in every cell."""
-    return np.asarray(np.isfinite(block).all(axis=1))
+    finite = np.isfinite(block)
+    return np.ones(len(block), bool) if finite.all() else np.asarray(finite.all(axis=1))
 
 # %% ../../nbs/library/rows/02_blocks.ipynb #715fa94b
 def _spare_rows(size: int) -> int:
