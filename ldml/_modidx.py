@@ -87,6 +87,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                  'ldml._fit.cells._halves': ('library/fit/cells.html#_halves', 'ldml/_fit/cells.py'),
                                  'ldml._fit.cells._scale': ('library/fit/cells.html#_scale', 'ldml/_fit/cells.py'),
                                  'ldml._fit.cells.all_of': ('library/fit/cells.html#all_of', 'ldml/_fit/cells.py'),
+                                 'ldml._fit.cells.cells_of': ('library/fit/cells.html#cells_of', 'ldml/_fit/cells.py'),
                                  'ldml._fit.cells.deal': ('library/fit/cells.html#deal', 'ldml/_fit/cells.py'),
                                  'ldml._fit.cells.each': ('library/fit/cells.html#each', 'ldml/_fit/cells.py'),
                                  'ldml._fit.cells.first_rows': ('library/fit/cells.html#first_rows', 'ldml/_fit/cells.py'),

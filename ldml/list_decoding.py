@@ -155,14 +155,16 @@ class BoostedDecoder:
         """The wrapped decoder's error at the share that each part is told."""
         return self.decoder.error(0.9 * check_share("alpha", alpha))
 
-# %% ../nbs/appendix/24_core_seeker.ipynb #840e3e0b
+# %% ../nbs/appendix/24_core_seeker.ipynb #d1f26435
+from typing import Any
+
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from ._common import smallest
 
-# %% ../nbs/appendix/24_core_seeker.ipynb #7c30f284
+# %% ../nbs/appendix/24_core_seeker.ipynb #30a62d95
 _SINGLE_DIGITS = 1e-4  # of a centre's squared length; a shorter reach is lost in single precision
 
 
@@ -178,7 +180,7 @@ def _least_roughly(squares: NDArray[np.float32], size: int) -> Indices:
 def _nearest_by_product(
     centres: Array, rows: Array, size: int, members: Indices | None, rough: bool
 ) -> tuple[Indices, Array]:
-    kind = np.float32 if rough else np.float64
+    kind: Any = np.float32 if rough else np.float64
     padded = np.vstack([rows.T, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows))], dtype=kind)
     lengths = np.einsum("ij,ij->i", centres, centres)
     lifted = np.column_stack([-2 * centres, np.ones(len(centres)), lengths]).astype(kind)

@@ -20,7 +20,7 @@ from .parameters import FEWEST_GROUP_ROWS
 from .search import Level, Search
 from .._model.view import View
 
-# %% ../../nbs/library/fit/16_inside.ipynb #ce9d5bf2
+# %% ../../nbs/library/fit/16_inside.ipynb #c1d398fd
 PART_SHARE = 0.1  # a smaller part hardly pulls its cluster's mean
 STRICT = Bars(FEWEST_GROUP_ROWS, far=18.0, high=np.inf, deep=9.0)  # only a clean break passes
 
@@ -50,8 +50,8 @@ def _look(search: Search, outer: Level, rows: Array, cluster: Cluster, bars: Bar
     found = search.propose(view.project(rows)[0], w_low)
     inner = search.level(view, rows, found, bars, inertia(outer.Z[own]) / outer.inertia)
     if cluster.is_rest and _surrounds(outer, cluster):
-        found = inner.standouts.items()
-        inner.standouts = {i: s for i, s in found if not _is_flat(inner, inner.clusters[i])}
+        listed = inner.standouts.items()
+        inner.standouts = {i: s for i, s in listed if not _is_flat(inner, inner.clusters[i])}
     if cluster.is_rest:
         look_inside(search, inner, rows, rest_too=False)
     return inner

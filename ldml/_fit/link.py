@@ -127,7 +127,7 @@ def heights(one: Cluster, others: list[Cluster], total: float, fewest: float = 0
     costs *= np.minimum(one.size, [other.size for other in others]) >= fewest
     return (place + SHAPE_WEIGHT * shape) * np.maximum(costs, LEAST_COST) ** COST_POWER
 
-# %% ../../nbs/library/fit/10_link.ipynb #6c3fbf6d
+# %% ../../nbs/library/fit/10_link.ipynb #7e43c1c9
 NEIGHBOURS = 16  # a cluster is compared with this many others, the nearest for their widths
 
 
@@ -148,7 +148,7 @@ def _nearest(nodes: list[Cluster], i: int, others: list[int]) -> list[int]:
 
 
 def link(parts: list[Cluster], total: float, fewest: float = 0, crumb: float = 0) -> Linkage:
-    """Merge the lowest pair until one cluster is left. Those that win under `crumb` rows go first."""
+    """Merge the lowest pair until one cluster is left. Those that win under `crumb` rows lead."""
     nodes, merges, alive = list(parts), [], dict.fromkeys(range(len(parts)))
     pairs: list[tuple[bool, float, int, int]] = []
 

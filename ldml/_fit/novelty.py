@@ -31,7 +31,7 @@ def _stands_out(Z: Array, own: Mask, centre: Array) -> bool:
     nearest = np.argsort(squared_distances(centre[None], others)[0])[: AROUND * count]
     return depth(Z[own], others[nearest]) > LEAST_DEPTH
 
-# %% ../../nbs/library/fit/23_novelty.ipynb #6dac5b94
+# %% ../../nbs/library/fit/23_novelty.ipynb #1d299cc7
 def novel(rows: Array, known: Components, cell: Cell) -> list[Components]:
     """A component for each hypothesis of a cell that the `known` ones cannot explain.
 
@@ -51,5 +51,5 @@ def novel(rows: Array, known: Components, cell: Cell) -> list[Components]:
         shares = expit(odds).astype(float)
     gains = np.logaddexp(0, odds).sum(axis=1) - new.counts
     bar = CHANCE_GAIN * d * (d + 3) / 2 + 2 * np.log(len(rows))
-    gaining = np.flatnonzero(gains > bar)
+    gaining = np.flatnonzero(gains > bar).tolist()
     return [new.only([i]) for i in gaining if _stands_out(Z, shares[i] > 0.5, new.centres[i])]

@@ -15,7 +15,7 @@ from .grow import EM_STEPS, LEAST_SHRINKAGE, Chunk, chunked, em
 from .parameters import GROUP_ROWS
 from .._model.components import CHUNK, Components
 
-# %% ../../nbs/library/fit/24_thinning.ipynb #f022086d
+# %% ../../nbs/library/fit/24_thinning.ipynb #55ecf262
 EM_ROWS = 10_000  # more cost time and found no more groups
 
 
@@ -32,7 +32,7 @@ def thinned(Z: Array, components: Components) -> list[Chunk]:
 
 
 def with_more(Z: Array, known: Components, new: list[Components]) -> Components:
-    """Some new components and then the known ones, settled together on the rows of all the cells."""
+    """Some new components and then the known ones, settled together on all the cells' rows."""
     if not new:
         return known
     counts, centres, scatters = (

@@ -39,7 +39,7 @@ from ldml.experiments._study import (
 from ..inner_stage import Hypotheses
 from ..list_decoding import MomentFilter, Multifilter
 
-# %% ../../nbs/appendix/45_ablation.ipynb #45bba562
+# %% ../../nbs/appendix/45_ablation.ipynb #3e2391b7
 class _OwnScaleAtOneWeight(OwnScale):
     def weights(self, alpha_low: float) -> Array:
         return super().weights(alpha_low)[:1]
@@ -51,7 +51,7 @@ class _KnownScaleAtOneWeight(KnownScale):
 
 
 class _WithoutWeightSearch(ListDecodableMixture):
-    def _constants(self, w_low: float, d: int) -> Constants:
+    def _constants(self, w_low: float, d: int, span: float = np.inf) -> Constants:
         usual = super()._constants(w_low, d)
         kind = _OwnScaleAtOneWeight if isinstance(usual, OwnScale) else _KnownScaleAtOneWeight
         return kind(**vars(usual))
@@ -67,12 +67,12 @@ class _NoPromise:
     def error(self, alpha: float) -> float:
         return np.inf
 
-# %% ../../nbs/appendix/45_ablation.ipynb #154e6235
+# %% ../../nbs/appendix/45_ablation.ipynb #326fc788
 ALLOWANCE = 13  # k + epsilon / w_low, for 7 groups and 12% of outliers
 
 
 class _BaseLearnerAlone(ListDecodableMixture):
-    def _stages(self, X: Array, w_low: float, rng: Rng) -> Hypotheses:
+    def _stages(self, X: Array, w_low: float, rng: Rng, span: float = np.inf) -> Hypotheses:
         means = self._decoder(X.shape[1])(X, CORE * w_low, rng)
         return Hypotheses(means, np.full(len(means), CORE * w_low))
 
@@ -80,7 +80,7 @@ class _BaseLearnerAlone(ListDecodableMixture):
 class _ManyKMeansCentres(ListDecodableMixture):
     most_centres = np.inf
 
-    def _stages(self, X: Array, w_low: float, rng: Rng) -> Hypotheses:
+    def _stages(self, X: Array, w_low: float, rng: Rng, span: float = np.inf) -> Hypotheses:
         k = int(min(np.ceil(1 / w_low), self.most_centres, len(X)))
         model = KMeans(k, n_init=3, random_state=int(rng.integers(2**31))).fit(X)
         return Hypotheses(model.cluster_centers_, np.bincount(model.labels_, minlength=k) / len(X))
