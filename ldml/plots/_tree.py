@@ -136,7 +136,7 @@ def draw_tree(
     ax.set_title(_title(nodes, layout, len(shown), len(names)), fontsize=10, **PLAIN)
     return ax
 
-# %% ../../nbs/library/plots/13_tree.ipynb #3eb709da
+# %% ../../nbs/library/plots/13_tree.ipynb #ebdfe795
 def plot_tree(model: ListDecodableMixture, ax: "Axes | None" = None) -> "Axes":
     """Draw a fit's tree, with its entries marked, beside a heat map of its leaves.
 
@@ -155,4 +155,9 @@ def plot_tree(model: ListDecodableMixture, ax: "Axes | None" = None) -> "Axes":
     """
     check_is_fitted(model)
     means, deviations = model._node_moments()
-    return draw_tree(model.tree_, means, deviations, drawn_names(model, None, 24), ax)
+    tree = model.tree_
+    kept = (tree["rows"] > 0) | (tree["parent"] >= 0) | (tree["entry"] >= 0)
+    kept |= tree.index.isin(tree["parent"])  # all but background that holds no row
+    numbers = np.append(np.cumsum(kept) - 1, -1)
+    tree = tree.assign(parent=numbers[tree["parent"]])[kept].reset_index(drop=True)
+    return draw_tree(tree, means[kept], deviations[kept], drawn_names(model, None, 24), ax)

@@ -149,3 +149,10 @@ def test_real_models_have_a_tag_for_each_entry(settings, tmp_path):
         figure = Figure(tree_size(model.tree_, model.n_features_in_), layout="constrained")
         ax = plot_tree(model, figure.subplots())
         assert {int(tag.get_text()) for tag in tags(ax)} == set(range(len(model.means_)))
+
+
+def test_background_without_rows_gets_no_line():
+    sample = three_groups()
+    model = fit(sample.X[sample.labels >= 0])
+    assert "background" not in plot_tree(model, Figure().subplots()).get_title()
+    assert "background" in plot_tree(fit(sample.X), Figure().subplots()).get_title()
