@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['SEEDS_FOR_A_GROUP', 'FEWEST_PATCHES', 'MOST_PATCHES', 'PATCH_ROWS', 'STEPS', 'NARROWEST', 'FEWEST_CELLS',
-           'AMPLE_CELLS', 'SPARSE', 'ROUNDS', 'MOST_CORRELATED', 'filled_in']
+           'AMPLE_CELLS', 'SPARSE', 'EM_ROWS', 'ROUNDS', 'MOST_CORRELATED', 'filled_in']
 
 # %% ../../nbs/library/model/14_filling.ipynb #d01f98dd
 import numpy as np
@@ -33,7 +33,7 @@ def _seeded(Z: Array, seen: Array, count: int, rng: Rng) -> Indices:
         patches[distances < nearest], nearest = patch, np.minimum(nearest, distances)
     return patches
 
-# %% ../../nbs/library/model/14_filling.ipynb #603d6105
+# %% ../../nbs/library/model/14_filling.ipynb #5c2aad6f
 FEWEST_CELLS = 5
 AMPLE_CELLS = 50  # the patches' means then differ by a small part of a deviation
 
@@ -56,26 +56,42 @@ def _moments(shares: Array, Z: Array, seen: Array) -> tuple[Array, Array]:
 
 
 SPARSE = 0.25  # of the fullest column's cells; an emptier column would only follow its own guesses
+EM_ROWS = 30_000  # some hundreds for each patch
+
+
+def _log_claims(counts: Array, means: Array, variances: Array, Z: Array, seen: Array) -> Array:
+    logs = (means / variances) @ Z.T - (0.5 / variances) @ (Z**2).T
+    logs -= (means**2 / variances + np.log(variances)) / 2 @ seen.T
+    return logs + np.log(counts)[:, None]
+
+
+def _shares(Z: Array, seen: Array, w_low: float, rng: Rng) -> Array:
+    """Each patch's share of each row, after EM."""
+    wanted = min(SEEDS_FOR_A_GROUP / w_low, MOST_PATCHES, len(Z) / (PATCH_ROWS + Z.shape[1]))
+    count = int(max(wanted, min(FEWEST_PATCHES, len(Z) / PATCH_ROWS), 1))
+    shares = (np.arange(count)[:, None] == _seeded(Z, seen, count, rng)).astype(float)
+    for _ in range(STEPS):
+        shares = shares[shares.sum(axis=1) > 0.5]
+        logs = _log_claims(shares.sum(axis=1), *_moments(shares, Z, seen), Z, seen)
+        shares = np.exp(np.maximum(logs - logs.max(axis=0), -60))  # denormal numbers are slow
+        shares /= shares.sum(axis=0)
+    return shares
 
 
 def _patches(Z: Array, seen: Array, w_low: float, rng: Rng) -> tuple[Indices, Array, Array]:
     """A patch drawn for each row, and the patches' means and variances."""
-    wanted = min(SEEDS_FOR_A_GROUP / w_low, MOST_PATCHES, len(Z) / (PATCH_ROWS + Z.shape[1]))
-    count = int(max(wanted, min(FEWEST_PATCHES, len(Z) / PATCH_ROWS), 1))
+    some = np.union1d(np.arange(min(len(Z), EM_ROWS)), seen.argmax(axis=0))  # some of every column
     full = seen.sum(axis=0) >= SPARSE * seen.sum(axis=0).max()
-    whole, Z, seen = (Z, seen), Z[:, full], seen[:, full]
-    shares = (np.arange(count)[:, None] == _seeded(Z, seen, count, rng)).astype(float)
-    for _ in range(STEPS):
-        shares = shares[shares.sum(axis=1) > 0.5]
-        means, variances = _moments(shares, Z, seen)
-        logs = (means / variances) @ Z.T - (0.5 / variances) @ (Z**2).T
-        logs -= (means**2 / variances + np.log(variances)) / 2 @ seen.T
-        logs += np.log(shares.sum(axis=1, keepdims=True))
-        shares = np.exp(np.maximum(logs - logs.max(axis=0), -60))  # denormal numbers are slow
-        shares /= shares.sum(axis=0)
-    return np.argmax(logs + rng.gumbel(size=logs.shape), axis=0), *_moments(shares, *whole)
+    shares = _shares(Z[some][:, full], seen[some][:, full], w_low, rng)
+    (means, variances), patches = _moments(shares, Z[some], seen[some]), []
+    moments = shares.sum(axis=1), means[:, full], variances[:, full]
+    for start in range(0, len(Z), EM_ROWS):
+        rows = slice(start, start + EM_ROWS)
+        logs = _log_claims(*moments, Z[rows, full], seen[rows, full])
+        patches.append(np.argmax(logs + rng.gumbel(size=logs.shape), axis=0))
+    return np.concatenate(patches), means, variances
 
-# %% ../../nbs/library/model/14_filling.ipynb #a98752e1
+# %% ../../nbs/library/model/14_filling.ipynb #2f5faecc
 ROUNDS = 6
 MOST_CORRELATED = 128  # columns; a wider table is searched along axes that a few cells hardly move
 
@@ -97,7 +113,7 @@ def _snapped(drawn: Array, observed: Array) -> Array:
 
 
 def filled_in(rows: Array, w_low: float, rng: Rng) -> Array:
-    """`rows` with their holes drawn. Each row and each column must have a finite cell."""
+    """`rows` with their holes drawn. They are in random order, and no row or column is empty."""
     seen: Mask = np.isfinite(rows)
     if seen.all():
         return rows
