@@ -17,7 +17,7 @@ SERIAL := $(ACTIVATE) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 unexport PYTHONDONTWRITEBYTECODE
 
 CHECKS := lint check-export check-notebooks check-tests check-site check-wheel
-.PHONY: help demo test docs export outputs bench $(CHECKS)
+.PHONY: help demo test docs export outputs bench evidence readme $(CHECKS)
 .NOTPARALLEL:
 
 help: ## List these targets
@@ -45,7 +45,7 @@ check-tests: $(VENV)/.dev ## Run pytest
 check-site: $(VENV)/.dev ## Check the pages and their size; render them if Quarto is installed
 	$(ACTIVATE) $(BIN)/python scripts/build_site.py
 
-check-wheel: $(VENV)/.dev ## Build a wheel and use it in a clean environment
+check-wheel: $(VENV)/.dev ## Build a wheel, and run it and the README in a clean environment
 	$(BIN)/python scripts/check_wheel.py
 
 docs: $(VENV)/.dev ## Render the site into _docs/ (needs Quarto)
@@ -59,7 +59,14 @@ outputs: export ## Run the notebooks and save their outputs; NB=path picks one
 	$(BIN)/nbdev-clean $(if $(NB),--fname $(NB))
 
 bench: $(VENV)/.bench ## Time ldml against other clustering methods
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+evidence: $(VENV)/.bench ## Score ldml, its steps and other methods on the labelled TABLES=folder
+	$(if $(TABLES),,$(error Name the folder of labelled tables: make evidence TABLES=folder))
+	$(BIN)/python benchmarks/evidence.py "$(TABLES)" $(ARGS)
+
+readme: $(VENV)/.dev ## Write the README's figures from the stored results, and draw its picture
+	$(BIN)/python scripts/readme.py
 
 $(VENV)/.created:
 	@"$(PYTHON)" $(IS_RECENT) 2>/dev/null || { \

@@ -7,12 +7,13 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
-from memory import resident_bytes, start_peak
 from scipy.stats import chi2
-from sklearn.cluster import DBSCAN, HDBSCAN, KMeans
+from sklearn.cluster import DBSCAN, HDBSCAN, KMeans, MiniBatchKMeans
+from sklearn.mixture import GaussianMixture
 
 from ldml import ListDecodableMixture
 from ldml.corruption import paper_attack
+from memory import resident_bytes, start_peak
 
 CLUMPS = 10  # the attack's seven groups and three fakes
 NEIGHBOURS = 10
@@ -25,6 +26,12 @@ def estimator(method: str, rows: int, columns: int, w_low: float):
         return ListDecodableMixture(w_low, random_state=0)
     if method == "KMeans":
         return KMeans(CLUMPS, n_init=1, random_state=0)
+    if method == "MiniBatchKMeans":  # so many centres that a group of w_low should get one
+        return MiniBatchKMeans(round(2 / w_low), n_init=1, random_state=0)
+    if method == "GaussianMixture":  # for the rare case, where 30 components were too few
+        return GaussianMixture(
+            100, covariance_type="spherical", init_params="k-means++", random_state=0
+        )
     if method == "DBSCAN":  # a row has a tenth of its own group within this radius
         return DBSCAN(np.sqrt(2 * chi2.ppf(0.1, columns)), min_samples=NEIGHBOURS, n_jobs=-1)
     if method == "HDBSCAN":  # trees are slow in many columns

@@ -5,6 +5,8 @@ import csv
 import math
 import os
 import random
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -76,6 +78,24 @@ def check_fit(ldml: Path, folder: Path) -> None:
             sys.exit(f"`ldml fit` missed the group at {mean}; it listed {found}.")
 
 
+def readme_examples(text: str) -> list[tuple[str, str]]:
+    """The language and code of each block of Python, and of each block that runs `ldml`."""
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S)
+    return [b for b in blocks if b[0] == "python" or re.search(r"^ldml ", b[1], re.M)]
+
+
+def check_readme(text: str, programs: Path, folder: Path) -> None:
+    """Run each example as it is written, in an empty folder of its own."""
+    examples = readme_examples(text)
+    if {language for language, _ in examples} != {"python", "sh"}:
+        sys.exit("The README should have an example in Python and one for the shell.")
+    path = f'PATH={shlex.quote(str(programs))}:"$PATH"\n'
+    for language, code in examples:
+        command = (programs / "python", "-c", code)
+        command = command if language == "python" else ("sh", "-ec", path + code)
+        run(*command, cwd=Path(tempfile.mkdtemp(dir=folder)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--git", action="store_true", help="install the last commit by git URL")
@@ -90,8 +110,9 @@ def main() -> None:
         run(python, "probe.py", cwd=folder)
         check_demo(ldml, folder)
         check_fit(ldml, folder)
+        check_readme((ROOT / "README.md").read_text(encoding="utf-8"), python.parent, folder)
     origin = "a git URL" if from_git else "a wheel"
-    print(f"Installed from {origin}, `ldml demo` and `ldml fit` work in a clean environment.")
+    print(f"Installed from {origin}, the demo, a fit and the README work in a clean environment.")
 
 
 if __name__ == "__main__":
