@@ -106,6 +106,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                'ldml._fit.cut.Rule.holds_apart': ('library/fit/cut.html#rule.holds_apart', 'ldml/_fit/cut.py'),
                                'ldml._fit.cut._end': ('library/fit/cut.html#_end', 'ldml/_fit/cut.py'),
                                'ldml._fit.cut.default_cut': ('library/fit/cut.html#default_cut', 'ldml/_fit/cut.py'),
+                               'ldml._fit.cut.is_cluster_in_field': ('library/fit/cut.html#is_cluster_in_field', 'ldml/_fit/cut.py'),
                                'ldml._fit.cut.rows_between': ('library/fit/cut.html#rows_between', 'ldml/_fit/cut.py'),
                                'ldml._fit.cut.rows_of_pair': ('library/fit/cut.html#rows_of_pair', 'ldml/_fit/cut.py'),
                                'ldml._fit.cut.undo_merges': ('library/fit/cut.html#undo_merges', 'ldml/_fit/cut.py')},

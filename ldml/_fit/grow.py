@@ -50,8 +50,8 @@ def fitted(counts: Array, sums: Array, d: int, least: float = LEAST_SHRINKAGE) -
     scatters += PRECISION * np.sum(centres**2, axis=1)[:, None, None] * np.eye(d)
     return Components(counts, centres.copy(), shrunk(scatters, counts, least))
 
-# %% ../../nbs/library/fit/09_grow.ipynb #27b51376
-EM_STEPS = 20  # real tables scored better with 20 than with 12, and no better with 30
+# %% ../../nbs/library/fit/09_grow.ipynb #3f8a34f9
+EM_STEPS = 30  # with 20, a component that straddles a border has often not left it yet
 FEWEST_ROWS = 3.0  # fewer have no spread to speak of
 
 

@@ -20,7 +20,7 @@ from .parameters import FEWEST_GROUP_ROWS
 from .search import Level, Search
 from .._model.view import View
 
-# %% ../../nbs/library/fit/16_inside.ipynb #c1d398fd
+# %% ../../nbs/library/fit/16_inside.ipynb #dcac591a
 PART_SHARE = 0.1  # a smaller part hardly pulls its cluster's mean
 STRICT = Bars(FEWEST_GROUP_ROWS, far=18.0, high=np.inf, deep=9.0)  # only a clean break passes
 
@@ -46,7 +46,7 @@ def _look(search: Search, outer: Level, rows: Array, cluster: Cluster, bars: Bar
     if not view.dimension or (len(view.axes) and view.dimension <= SPARE_AXES):
         return None
     if bars is STRICT and view.dimension <= SPARE_AXES + 1:
-        bars = search.bars
+        bars = Bars(FEWEST_GROUP_ROWS)
     found = search.propose(view.project(rows)[0], w_low)
     inner = search.level(view, rows, found, bars, inertia(outer.Z[own]) / outer.inertia)
     if cluster.is_rest and _surrounds(outer, cluster):

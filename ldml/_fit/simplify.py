@@ -16,7 +16,7 @@ from .link import Cluster
 from .thinning import thinned
 from .._model.components import Components
 
-# %% ../../nbs/library/fit/14_simplify.ipynb #7fa67fb8
+# %% ../../nbs/library/fit/14_simplify.ipynb #f864f92b
 FINAL_SHRINKAGE = 0.02  # no thin slice can win now, and rounder shapes would blur the borders
 FINAL_STEPS = 4  # at that shrinkage; the components start close to where they end
 TOLERATED_LOSS = 0.03  # in nats a row; a Student t loses about this much on Gaussian rows
@@ -45,7 +45,7 @@ def simplified(Z: Array, components: Components, clusters: list[Cluster]) -> Com
     has_floor = components.has_floor and clusters[-1].is_mostly(components, -1)
     simple = Components(counts, centres, scatters, False, has_floor, components.log_box)
     chunks = thinned(Z, simple)
-    simple = em(simple, chunks, EM_STEPS // 2, LEAST_SHRINKAGE)
+    simple = em(simple, chunks, EM_STEPS // 4, LEAST_SHRINKAGE)
     if log_likelihood(components, chunks) - log_likelihood(simple, chunks) > TOLERATED_LOSS:
         return None
     laws = (replace(simple, is_gaussian=flag) for flag in (False, True))

@@ -15,7 +15,7 @@ from .grow import EM_STEPS, LEAST_SHRINKAGE, Chunk, chunked, em
 from .parameters import GROUP_ROWS
 from .._model.components import CHUNK, Components
 
-# %% ../../nbs/library/fit/24_thinning.ipynb #55ecf262
+# %% ../../nbs/library/fit/24_thinning.ipynb #994d86c5
 EM_ROWS = 10_000  # more cost time and found no more groups
 
 
@@ -40,4 +40,4 @@ def with_more(Z: Array, known: Components, new: list[Components]) -> Components:
         for name in ("counts", "centres", "scatters")
     )
     both = replace(known, counts=counts, centres=centres, scatters=scatters)
-    return em(both, thinned(Z, both), EM_STEPS // 2, LEAST_SHRINKAGE)
+    return em(both, thinned(Z, both), EM_STEPS // 3, LEAST_SHRINKAGE)
