@@ -81,7 +81,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
 def smallest(values: Array, size: int) -> Indices:
     """The positions of the `size` smallest values in each row."""
     count, n = 3 * size, values.shape[1]
-    if n < 3 * count:
+    if n < 3 * count or len(values) == 1:
         return np.argpartition(values, size - 1, axis=1)[:, :size]
     least = values[:, : n - n % count].reshape(len(values), -1, count).min(axis=1)
     close = np.flatnonzero(values <= np.partition(least, size - 1, axis=1)[:, size - 1, None])

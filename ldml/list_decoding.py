@@ -299,23 +299,25 @@ _NEGLIGIBLE = 1e-100  # dividing by a smaller difference could overflow a square
 _FLAT_VARIANCE = 1e-12  # an axis with less than this share of the top variance is rounding error
 
 
-def _typical_size(values: Array) -> float:
-    """The median of the magnitudes that are not zero, or 1 if all are."""
-    return float(np.median(np.abs(values[values != 0]))) if values.any() else 1.0
+def _typical_sizes(lines: Array) -> Array:
+    """For each row of `lines`, the median of the magnitudes that are not zero, or 1 if all are."""
+    ordered, n = np.sort(np.abs(lines, order="C")), lines.shape[1]
+    middles = ordered[np.arange(len(lines)), n - 1 - np.count_nonzero(ordered, axis=1) // 2]
+    return np.where(middles > 0, middles, 1.0)
 
 
 def _whiten_robustly(X: Array) -> tuple[Array, Array]:
     """Whitened rows, the long ones pulled in, and the matrix that whitens a row of `X`."""
-    rows = X - np.median(X, axis=0)
+    rows = X - np.sort(X.T.copy())[:, len(X) // 2]
     rows[np.abs(rows) < _NEGLIGIBLE] = 0
-    scales = np.array([_typical_size(column) for column in rows.T])
+    scales = _typical_sizes(rows.T)
     rows, basis = rows / scales, np.diag(1 / scales)
     # The column medians may lie off the subspace of the rows. The inner half's mean lies on it.
     rows -= rows[np.argsort(np.abs(rows).max(axis=1))[: len(rows) // 2 + 1]].mean(axis=0)
     for _ in range(_WHITENING_ROUNDS if rows.any() else 0):
-        lengths = np.linalg.norm(rows, axis=1)
+        lengths = np.sqrt(np.vecdot(rows, rows))
         # A standard Gaussian row has a length of about sqrt(d), and 9 in 10 are under sqrt(d) + 1.
-        limit = _typical_size(lengths) * (1 + 1 / np.sqrt(rows.shape[1]))
+        limit = _typical_sizes(lengths[None]) * (1 + 1 / np.sqrt(rows.shape[1]))
         rows *= (limit / np.maximum(lengths, limit))[:, None]
         rows -= rows.mean(axis=0)
         variances, axes = np.linalg.eigh(rows.T @ rows / len(rows))

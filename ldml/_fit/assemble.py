@@ -14,6 +14,7 @@ from .grow import THINNEST
 from .judge import standout
 from .link import Cluster, link
 from .search import Level
+from .simplify import simplified
 from .._model.mixture import TYPICAL, Mixture
 
 # %% ../../nbs/library/fit/18_assemble.ipynb #bb9dd770
@@ -49,11 +50,12 @@ def _typical_residual(level: Level, cluster: Cluster) -> float:
 
 def assemble(forest: Forest, level: Level, crumb: float) -> tuple[Mixture, dict[int, Cluster]]:
     """Add a level to the forest. Returns the mixture of its leaves, and its listed clusters."""
-    components = level.simple or level.components
+    simple = simplified(level.Z, level.components, level.clusters)
+    components = simple or level.components
     leaves, inside = np.full((2, len(components.counts)), -1)
     typical, inner, tops = np.empty(len(leaves)), list[Mixture](), {}
     for i, cluster in enumerate(level.clusters):
-        own, below = [i] if level.simple else cluster.members, None
+        own, below = [i] if simple else cluster.members, None
         typical[own] = _typical_residual(level, cluster)
         if i in level.inner:
             below, found = assemble(forest, level.inner[i], crumb)
@@ -63,7 +65,7 @@ def assemble(forest: Forest, level: Level, crumb: float) -> tuple[Mixture, dict[
             root, numbers = _subtree(forest, level, cluster, crumb)
             forest.entries.append(root)
             forest.standouts[root], tops[root] = level.standouts[i], cluster
-            if level.simple and root < 0:
+            if simple and root < 0:
                 below = _sharing(level, cluster, numbers)
             else:
                 leaves[own] = numbers[: len(own)]

@@ -35,6 +35,11 @@ def principal_axes(offsets: Array, count: int) -> tuple[Array, Array]:
     if offsets.shape[1] <= min(EXACT_SIZE, len(offsets)):
         variances, axes = np.linalg.eigh(offsets.T @ offsets / len(offsets))
         return np.maximum(variances[::-1][:count], 0), axes.T[::-1][:count]
+    if len(offsets) <= EXACT_SIZE:
+        squares, scores = np.linalg.eigh(offsets @ offsets.T)
+        axes = scores.T[::-1][:count] @ offsets
+        axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), np.finfo(float).tiny)
+        return np.maximum(squares[::-1][:count], 0) / len(offsets), axes
     _, values, axes = randomized_svd(offsets, min(count, *offsets.shape), n_iter=4, random_state=0)
     return values**2 / len(offsets), axes
 

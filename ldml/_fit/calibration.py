@@ -74,7 +74,7 @@ def _surroundings(X: Array, means: Array, weights: Array) -> Iterator[tuple[Arra
 
 
 def _core_radius(squares: Array, size: int) -> float:
-    return float(squares[smallest(squares[None], size)].max())
+    return float(np.partition(squares, size - 1)[size - 1])
 
 # %% ../../nbs/library/fit/03_calibration.ipynb #dbb9a2ce
 @dataclass(frozen=True)
@@ -105,8 +105,8 @@ class OwnScale(_Calibrated):
         for i, (rows, squares, size) in enumerate(_surroundings(X, means, weights)):
             core = rows[smallest(squares[None], size)[0]] - means[i]
             lines = means - means[i]
-            lines /= np.maximum(np.linalg.norm(lines, axis=1, keepdims=True), 1e-300)
-            spreads[i] = np.sqrt(np.mean((lines @ core.T) ** 2, axis=1))
+            along, lengths = lines @ core.T, np.maximum(np.vecdot(lines, lines), 1e-300)
+            spreads[i] = np.sqrt(np.vecdot(along, along) / lengths / size)
         return spreads * (1 + 1 / X.shape[1])
 
     def unit(self, X: Array) -> float:

@@ -107,10 +107,11 @@ class Rule:
 
     def _dips(self, a: Cluster, b: Cluster, bar: float) -> bool:
         own = rows_of_pair(self.Z, a, b)
-        if min(map(len, own)) < FEWEST_ROWS or depth(*own) <= bar:
+        if min(map(len, own)) < FEWEST_ROWS or depth(own[0], own[1], bar) <= bar:
             return False
         between = rows_between(self.Z, self.components, a, b, self.rng)
-        return depth(*(np.vstack(side) for side in zip(own, between, strict=True))) > bar
+        tight, wide = (np.vstack(side) for side in zip(own, between, strict=True))
+        return not any(map(len, between)) or depth(tight, wide, bar) > bar
 
 # %% ../../nbs/library/fit/12_cut.ipynb #324f2d6f
 def undo_merges(linkage: Linkage, rule: Rule) -> list[Cluster]:

@@ -43,8 +43,9 @@ def dip_depth(first: Array, second: Array, slack: float = LINE_SLACK) -> float:
     ends, mix = np.maximum(counts - 1, 0.01), _STEPS / _ENDS
     sparsity, noise = 1 / np.cbrt(ends), 1 / np.sqrt(ends)
     near, far = (1 - mix) * sparsity[:, :1], mix * sparsity[:, _ENDS]
-    least = slack / (near + far) ** 3
-    expected, slope = least @ _RUNS, least / (near + far)
+    root = 1 / (near + far)
+    least = slack * root * root * root
+    expected, slope = least @ _RUNS, least * root
     variance = (slope * near @ _RUNS * noise[:, :1]) ** 2
     variance += (slope * far * noise[:, _ENDS] @ _RUNS) ** 2
     shortfall = 2 * (np.sqrt(expected) - np.sqrt(counts[:, _STEPS] @ _RUNS + 3 / 8))
@@ -116,7 +117,7 @@ SPARE_ROWS = 4  # added to each count, so that a few rows make no valley
 
 def valley(first: Array, second: Array) -> float:
     """The log of how much fuller a window at either median is than the emptiest between them."""
-    low, high = sorted([np.median(first), np.median(second)])
+    low, high = sorted(np.sort(side)[len(side) // 2] for side in (first, second))
     ranks = np.sort(np.append(first, second)).searchsorted(
         low + (high - low) * np.arange(-1, 7) / 5
     )
@@ -124,8 +125,11 @@ def valley(first: Array, second: Array) -> float:
     return float(np.log(counts[[0, -1]].min() / counts[1:-1].min()))
 
 
-def depth(tight: Array, wide: Array) -> float:
-    """The evidence that two sets of rows are two groups, in deviations of counting noise."""
+def depth(tight: Array, wide: Array, enough: float = np.inf) -> float:
+    """The evidence that two sets of rows are two groups, in deviations of counting noise.
+
+    It may stop counting once it has more than `enough`.
+    """
     scores = line_scores(tight, wide)
-    dip = max(dip_depth(*scores), radial_depth(tight, wide))
-    return dip + VALLEY_WEIGHT * min(max(valley(*scores), 0), 1)
+    bonus, dip = VALLEY_WEIGHT * min(max(valley(*scores), 0), 1), dip_depth(*scores)
+    return bonus + (dip if bonus + dip > enough else max(dip, radial_depth(tight, wide)))

@@ -24,13 +24,13 @@ WIDE_GAP = 2.5  # in summed deviations: round groups five deviations apart. A un
 
 def widest_gaps(lines: Array, fewest: int) -> tuple[Array, Array]:
     """For each row of `lines`: its widest gap with `fewest` numbers on each side, and its place."""
-    ordered, n = np.sort(lines, axis=1), lines.shape[1]
+    ordered, n = np.sort(np.ascontiguousarray(lines), axis=1), lines.shape[1]
     ordered = ordered.clip(ordered[:, fewest // 2, None], ordered[:, -1 - fewest // 2, None])
     ends = np.geomspace(fewest, n / 2, 60).astype(int)
     sizes = np.unique([ends, n - ends])
-    sums = np.cumsum([ordered, ordered**2], axis=2)
-    low, low_squares = sums[..., sizes - 1] / sizes
-    high, high_squares = (sums[..., -1:] - sums[..., sizes - 1]) / (n - sizes)
+    sums = np.cumsum([np.add.reduceat(x, [0, *sizes], axis=1) for x in (ordered, ordered**2)], 2)
+    low, low_squares = sums[..., :-1] / sizes
+    high, high_squares = (sums[..., -1:] - sums[..., :-1]) / (n - sizes)
     deviations = np.sqrt(np.maximum([low_squares - low**2, high_squares - high**2], 0)).sum(axis=0)
     gaps = (high - low) / (deviations + 1e-9)
     best = np.arange(len(lines)), gaps.argmax(axis=1)

@@ -14,6 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from .._common import Array, Indices
 from .axes import noise_edge, principal_axes
@@ -119,10 +120,13 @@ MOST_LOADINGS = 48  # of such a wide entry
 
 
 def _loadings(standardised: Array, held: float) -> Array:
-    """Axes that give the correlations of rows whose columns have sums of squares of 1."""
+    """Factors that give the correlations of rows whose columns have sums of squares of 1."""
     n, d = standardised.shape
-    variances, axes = principal_axes(standardised, d if d <= FULL_COVARIANCE else MOST_LOADINGS)
-    kept = n * variances > (0 if d <= FULL_COVARIANCE else noise_edge(held, d))
+    if d <= FULL_COVARIANCE:  # Cholesky's factor, with pivots so that any rank will do
+        factor, pivots, rank, _ = lapack.dpstrf(standardised.T @ standardised)
+        return np.triu(factor[:rank])[:, np.argsort(pivots)]
+    variances, axes = principal_axes(standardised, MOST_LOADINGS)
+    kept = n * variances > noise_edge(held, d)
     return axes[kept] * np.sqrt(n * variances[kept])[:, None]
 
 

@@ -29,7 +29,7 @@ def _stands_out(Z: Array, own: Mask, centre: Array) -> bool:
     if (count := int(own.sum())) < FEWEST_ROWS + 1 or len(others) < count:
         return len(others) < count
     nearest = np.argsort(squared_distances(centre[None], others)[0])[: AROUND * count]
-    return depth(Z[own], others[nearest]) > LEAST_DEPTH
+    return depth(Z[own], others[nearest], LEAST_DEPTH) > LEAST_DEPTH
 
 # %% ../../nbs/library/fit/23_novelty.ipynb #1d299cc7
 def novel(rows: Array, known: Components, cell: Cell) -> list[Components]:

@@ -23,7 +23,6 @@ from .judge import judge
 from .link import Cluster, inertia, singletons
 from .novelty import novel
 from .parameters import FEWEST_GROUP_ROWS
-from .simplify import simplified
 from .thinning import EM_ROWS, with_more
 from .units import tied_columns
 from .._model.components import Components
@@ -60,7 +59,6 @@ class Level:
     parts: list[Cluster]  # one for each component
     clusters: list[Cluster]
     standouts: dict[int, float]  # of the listed clusters, by position
-    simple: Components | None  # one component for each cluster, if that will do
     inner: dict[int, "Level"] = field(default_factory=dict)
 
 
@@ -101,8 +99,7 @@ class Search:
         clusters = default_cut(parts, Rule(Z, components, total, bars, self.rng))
         clusters.sort(key=lambda cluster: max(cluster.members))  # any floor comes last
         standouts = judge(Z, clusters, self.fewest)
-        simple = simplified(Z, components, clusters)
-        return Level(view, Z, residuals, total, components, parts, clusters, standouts, simple)
+        return Level(view, Z, residuals, total, components, parts, clusters, standouts)
 
     @property
     def bars(self) -> Bars:

@@ -25,11 +25,11 @@ TOLERATED_LOSS = 0.03  # in nats a row; a Student t loses about this much on Gau
 def log_likelihood(components: Components, chunks: list[Chunk]) -> float:
     """The mean log density of the rows."""
     total = 0.0
-    for terms, weights in chunks:
-        logs = components.log_claims(components.squared_distances(terms))
+    for chunk in chunks:
+        logs = components.log_claims(components.squared_distances(chunk.terms(components)))
         top = logs.max(axis=0)
         logs = top + np.log(np.exp(np.maximum(logs - top, -30)).sum(axis=0))
-        total += np.sum(weights * logs, dtype=float)
+        total += np.sum(chunk.weights * logs, dtype=float)
     return total / sum(chunk.weights.sum() for chunk in chunks) - np.log(components.counts.sum())
 
 

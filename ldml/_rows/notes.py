@@ -80,7 +80,10 @@ def angle_note(label: str | int, values: Array) -> str | None:
     named = any(_ANGLE.fullmatch(word) or word in _OWN_CIRCLES for word in words)
     for word in words:
         circles |= _OWN_CIRCLES.get(word, {})
+    span = float(values.max()) - float(values.min())
     for ends, (start, period) in circles.items():
+        if not period / 2 < span < 1.1 * period:
+            continue
         turns = values / period - start / period
         if _crosses_seam(turns) and (named or _crowds_seam(turns)):
             return (
