@@ -64,7 +64,7 @@ def squared_distances(centres: Array, X: Array) -> Array:
     squares = (-2 * centres) @ X.T
     squares += np.einsum("ij,ij->i", X, X)
     squares += np.einsum("ij,ij->i", centres, centres)[:, None]
-    return np.maximum(squares, 0, out=squares)
+    return squares.clip(0, np.inf, out=squares)
 
 # %% ../nbs/library/01_common.ipynb #5204e6da
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -167,6 +167,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                 'ldml._fit.link.Cluster.squared_radii': ( 'library/fit/link.html#cluster.squared_radii',
                                                                           'ldml/_fit/link.py'),
                                 'ldml._fit.link.Cluster.union': ('library/fit/link.html#cluster.union', 'ldml/_fit/link.py'),
+                                'ldml._fit.link.Cluster.width': ('library/fit/link.html#cluster.width', 'ldml/_fit/link.py'),
                                 'ldml._fit.link.Linkage': ('library/fit/link.html#linkage', 'ldml/_fit/link.py'),
                                 'ldml._fit.link._nearest': ('library/fit/link.html#_nearest', 'ldml/_fit/link.py'),
                                 'ldml._fit.link.bhattacharyya': ('library/fit/link.html#bhattacharyya', 'ldml/_fit/link.py'),

@@ -8,7 +8,7 @@ __all__ = ['FLOOR_SHARE', 'FLOOR_ROWS', 'HOLE', 'MOST_HOLES', 'box', 'has_holes'
 # %% ../../nbs/library/fit/08_floor.ipynb #07d97d0d
 import numpy as np
 
-from .._common import Array, Rng, smallest, squared_distances
+from .._common import Array, Rng, squared_distances
 from .units import PROBES
 
 # %% ../../nbs/library/fit/08_floor.ipynb #6d013135
@@ -31,6 +31,6 @@ def has_holes(Z: Array, share: float, rng: Rng) -> bool:
     if (count := int(share * len(rows))) < 3 * HOLE or (low == high).any():
         return True
     probes, made_up = np.split(rng.random((PROBES + count, Z.shape[1])), [PROBES])
-    points = np.vstack([made_up, (rows - low) / (high - low)])
-    nearest = smallest(squared_distances(probes, points), HOLE)
-    return bool((nearest < count).all(axis=1).mean() > MOST_HOLES)
+    real = squared_distances(probes, (rows - low) / (high - low)).min(axis=1, keepdims=True)
+    nearer = np.count_nonzero(squared_distances(probes, made_up) < real, axis=1)
+    return bool(np.mean(nearer >= HOLE) > MOST_HOLES)

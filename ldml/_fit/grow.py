@@ -152,19 +152,19 @@ def _alive(components: Components, fewest_on_floor: float) -> Components:
 FAVOUR = 0.25  # in nats a row; without it, a patch of the floor would keep its rows for ever
 
 
-def _grown(Z: Array, hypotheses: Hypotheses, has_floor: bool) -> Components:
+def _grown(Z: Array, hypotheses: Hypotheses, has_floor: bool, steps: int) -> Components:
     chunks, found = chunked(Z), _start(Z, hypotheses, 1 + has_floor)
     log_box = float(np.log(np.ptp(box(Z), axis=0)).sum()) if has_floor else 0.0
     found = replace(found, has_floor=has_floor, log_box=log_box - FAVOUR)
-    for step in range(EM_STEPS):
-        fewest = FLOOR_SHARE * len(Z) if step >= EM_STEPS // 2 else 0
+    for step in range(steps):
+        fewest = FLOOR_SHARE * len(Z) if step >= steps // 2 else 0
         found = em(_alive(found, fewest), chunks, 1, LEAST_SHRINKAGE)
     return replace(found, log_box=log_box)
 
 
-def grow(Z: Array, hypotheses: Hypotheses, rng: Rng) -> Components:
+def grow(Z: Array, hypotheses: Hypotheses, rng: Rng, steps: int = EM_STEPS) -> Components:
     """Components grown from the hypotheses, then one for the rest of the rows, then any floor."""
-    found = _grown(Z, hypotheses, not has_holes(Z, FLOOR_SHARE, rng))
+    found = _grown(Z, hypotheses, not has_holes(Z, FLOOR_SHARE, rng), steps)
     if found.has_floor and has_holes(Z, 0.8 * found.counts[-1] / len(Z), rng):
-        return _grown(Z, hypotheses, False)
+        return _grown(Z, hypotheses, False, steps)
     return found

@@ -48,7 +48,9 @@ def _look(search: Search, outer: Level, rows: Array, cluster: Cluster, bars: Bar
     if bars is STRICT and view.dimension <= SPARE_AXES + 1:
         bars = Bars(FEWEST_GROUP_ROWS)
     found = search.propose(view.project(rows)[0], w_low)
-    inner = search.level(view, rows, found, bars, inertia(outer.Z[own]) / outer.inertia)
+    steps = search.steps // 3 if bars is STRICT else search.steps  # a clean break shows early
+    share = inertia(outer.Z[own]) / outer.inertia
+    inner = replace(search, steps=steps).level(view, rows, found, bars, share)
     if cluster.is_rest and _surrounds(outer, cluster):
         listed = inner.standouts.items()
         inner.standouts = {i: s for i, s in listed if not _is_flat(inner, inner.clusters[i])}

@@ -9,6 +9,7 @@ __all__ = ['SOME_ROWS', 'SHAPE_WEIGHT', 'COST_POWER', 'LEAST_COST', 'NEIGHBOURS'
 # %% ../../nbs/library/fit/10_link.ipynb #5e7219e5
 import heapq
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,12 @@ class Cluster:
     is_rest: bool = False  # no hypothesis stands behind any of its components
     won: int = 0  # the rows for which one of its components is the likeliest
 
-    @property
+    @cached_property
+    def width(self) -> float:
+        """The root of its summed variances."""
+        return float(np.sqrt(self.scatter.trace()))
+
+    @cached_property
     def count(self) -> int:
         """The number of its rows."""
         return sum(map(len, self.drawn))
@@ -94,9 +100,9 @@ def bhattacharyya(one: Cluster, others: list[Cluster]) -> tuple[Array, Array]:
     steps = np.array([other.centre for other in others]) - one.centre
     pooled = (np.array([other.scatter for other in others]) + one.scatter) / 2
     volumes, d = np.array([other.log_volume for other in others]), len(one.centre)
-    squares = np.einsum("ki,ki->k", steps, np.linalg.solve(pooled, steps[..., None])[..., 0])
+    squares = np.vecdot(steps, np.linalg.solve(pooled, steps[..., None])[..., 0])
     shape = np.linalg.slogdet(pooled)[1] / 2 - (volumes + one.log_volume) / 2
-    filled = np.trace(pooled, axis1=1, axis2=2) ** 2 / np.sum(pooled**2, axis=(1, 2))
+    filled = np.einsum("kii->k", pooled) ** 2 / np.einsum("kij,kij->k", pooled, pooled)
     size = np.log(np.cosh((volumes - one.log_volume) / d)) / 2
     return squares / 8, np.maximum(shape - (d - filled) * size, 0)
 
@@ -116,8 +122,8 @@ def ward_costs(one: Cluster, others: list[Cluster]) -> Array:
     """What merging `one` with each of `others` adds to the sum of squares, widths included."""
     sizes = np.array([other.size for other in others])
     steps = np.array([other.centre for other in others]) - one.centre
-    widths = np.sqrt([cluster.scatter.trace() for cluster in (*others, one)])
-    squares = np.sum(steps**2, axis=1) + (widths[:-1] - widths[-1]) ** 2
+    widths = np.array([other.width for other in others]) - one.width
+    squares = np.vecdot(steps, steps) + widths**2
     return squares * sizes * one.size / (sizes + one.size)
 
 
@@ -151,9 +157,12 @@ def link(parts: list[Cluster], total: float, fewest: float = 0, crumb: float = 0
     """Merge the lowest pair until one cluster is left. Those that win under `crumb` rows lead."""
     nodes, merges, alive = list(parts), [], dict.fromkeys(range(len(parts)))
     pairs: list[tuple[bool, float, int, int]] = []
+    offered: set[tuple[int, int]] = set()
 
     def offer(i: int) -> None:
-        if others := _nearest(nodes, i, [j for j in alive if j != i]):
+        near = _nearest(nodes, i, [j for j in alive if j != i])
+        if others := [j for j in near if (j, i) not in offered]:
+            offered.update((i, j) for j in others)
             found = heights(nodes[i], [nodes[j] for j in others], total, fewest).tolist()
             for height, j in zip(found, others, strict=True):
                 heapq.heappush(pairs, (min(nodes[i].won, nodes[j].won) >= crumb, height, i, j))

@@ -58,7 +58,7 @@ def block_totals(labeller: Labeller, groups: Indices, block: Array) -> Array:
     labels = likeliest(
         (np.arange(groups.max() + 1)[:, None] == groups).astype(np.float32) @ chances
     )
-    leaves = np.argmax((chances + 1) * (groups[:, None] == labels), axis=0)
+    leaves = likeliest((chances + 2) * (groups[:, None] == labels))
     weights = chances.astype(np.float64)
     with np.errstate(over="ignore", invalid="ignore"):
         sums = weights @ block

@@ -18,7 +18,7 @@ from .calibration import CORE
 from .cells import Scale, Stages, each, propose
 from .cut import Bars, Rule, default_cut
 from .gaps import with_gaps
-from .grow import grow
+from .grow import EM_STEPS, grow
 from .judge import judge
 from .link import Cluster, inertia, singletons
 from .novelty import novel
@@ -70,6 +70,7 @@ class Search:
     group_rows: float  # that a group of w_low has in the sample
     fewest: float  # rows for which a cluster is listed
     rng: Rng
+    steps: int = EM_STEPS
 
     def view(self, units: View, rows: Array, w_low: float) -> View:
         """The view of some rows, given their units."""
@@ -82,7 +83,7 @@ class Search:
 
     def grow(self, Z: Array, found: list[Scale]) -> Components:
         """The components that the hypotheses grow into, counted in all the rows."""
-        known = grow(Z[:EM_ROWS], found[0].cells[0].hypotheses, self.rng)
+        known = grow(Z[:EM_ROWS], found[0].cells[0].hypotheses, self.rng, self.steps)
         for n, cells in found[1:]:
             known = known.counted_in(n)
             new = each(partial(novel, Z[:n], known), cells, "Sifting")

@@ -28,7 +28,7 @@ def log_likelihood(components: Components, chunks: list[Chunk]) -> float:
     for chunk in chunks:
         logs = components.log_claims(components.squared_distances(chunk.terms(components)))
         top = logs.max(axis=0)
-        logs = top + np.log(np.exp(np.maximum(logs - top, -30)).sum(axis=0))
+        logs = top + np.log(np.exp((logs - top).clip(-30, 0)).sum(axis=0))
         total += np.sum(chunk.weights * logs, dtype=float)
     return total / sum(chunk.weights.sum() for chunk in chunks) - np.log(components.counts.sum())
 

@@ -10,7 +10,7 @@ __all__ = ['MOST_STEPS', 'PILE', 'CODE_GAP', 'RUNS', 'RUN_WIDTH', 'UNIT_ROWS', '
 # %% ../../nbs/library/fit/04_units.ipynb #49d1b76c
 import numpy as np
 
-from .._common import Array, Indices, Rng, squared_distances
+from .._common import Array, Indices, Rng, smallest, squared_distances
 from .._model.view import compressed
 
 # %% ../../nbs/library/fit/04_units.ipynb #99826fa3
@@ -70,7 +70,7 @@ KEPT_GAPS = 0.8  # longer differences are capped, since they may reach into anot
 def neighbour_spread(rows: Array, share: float) -> Array:
     """Each column's typical difference between rows of one neighbourhood."""
     size = min(int(max(min(share, 0.5) * len(rows), FEWEST_NEIGHBOURS)), len(rows) - 1)
-    nearest = np.argpartition(squared_distances(rows[:PROBES], rows), size, axis=1)[:, : size + 1]
+    nearest = smallest(squared_distances(rows[:PROBES], rows), size + 1)
     partners = np.sort(nearest, axis=1)[:, -PARTNERS:]  # the rows are in random order
     gaps = np.abs(rows[partners] - rows[:PROBES, None]).reshape(-1, rows.shape[1])
     return np.sqrt(np.mean(np.minimum(gaps, np.quantile(gaps, KEPT_GAPS, axis=0)) ** 2, axis=0))

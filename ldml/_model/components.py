@@ -74,9 +74,9 @@ class Components:
 
     @cached_property
     def remoteness(self) -> float:
-        """The most that a centre lies from the origin, in about its least deviations."""
+        """The most that a component with some rows lies from the origin, in its own deviations."""
         steepest = np.abs(self._coefficients[:, 1 + self.centres.shape[1] :]).max(axis=1)
-        return float(np.sqrt(np.max(steepest * np.sum(self.centres**2, axis=1))))
+        return float(np.max(steepest * (self.counts > 3) * np.sum(self.centres**2, axis=1)) ** 0.5)
 
     def counted_in(self, n: int) -> "Components":
         """The same components with counts that add up to `n`."""
@@ -89,7 +89,7 @@ class Components:
     def squared_distances(self, terms: Array) -> Singles:
         """q for each component (rows of the result) and each column of `terms = products(Z)`."""
         squares = (self._coefficients.astype(terms.dtype) @ terms).astype(np.float32, copy=False)
-        return np.maximum(squares, 0, out=squares)
+        return np.abs(squares, out=squares)  # rounding may leave one just below zero
 
     def distances_to(self, Z: Array) -> Singles:
         """q for each component (rows of the result) and each row of `Z`, a chunk at a time."""
@@ -115,6 +115,6 @@ class Components:
         """Each component's share of the claims on each row, given their values of q."""
         logs = self.log_claims(squares)
         logs -= logs.max(axis=0)
-        claims = np.exp(np.maximum(logs, -30, out=logs), out=logs)  # denormal numbers are slow
+        claims = np.exp(logs.clip(-30, 0, out=logs), out=logs)  # denormal numbers are slow
         claims *= weights / claims.sum(axis=0)
         return claims

@@ -25,11 +25,9 @@ def matches(rows: Array, point: Array) -> Indices:
 
 def likeliest(chances: Singles | Array) -> Indices:
     """For each column of `chances`, the likeliest entry, or -1 if none at all is likelier."""
-    labels, best = np.full(chances.shape[1], -1), 1 - chances.sum(axis=0)
-    for entry, chance in enumerate(chances):
-        np.putmask(labels, chance > best, entry)
-        np.maximum(best, chance, out=best)
-    return labels
+    best, countdown = chances.max(axis=0, initial=0), np.arange(len(chances), 0, -1, np.int32)
+    first = len(chances) - np.max((chances == best) * countdown[:, None], axis=0, initial=0)
+    return ((first + 1) * (best > 1 - chances.sum(axis=0)) - 1).astype(np.intp)
 
 # %% ../../nbs/library/model/04_labeller.ipynb #56faf79a
 @dataclass(frozen=True)

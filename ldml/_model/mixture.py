@@ -52,7 +52,9 @@ class Mixture:
         for position, mixture in enumerate(self.inner):
             share = shares[self.inside == position].sum(axis=0)
             held = np.flatnonzero(share)
-            chances[:, held] += share[held] * mixture.chances(rows[held], count)
+            found = mixture.chances(rows.take(held, axis=0), count) * share[held]
+            for entry in np.flatnonzero(found.any(axis=1)):
+                chances[entry, held] += found[entry]
         return chances
 
     @property

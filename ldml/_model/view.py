@@ -18,7 +18,8 @@ LINEAR_LIMIT = 1e5  # in units; its square leaves six of a float's sixteen digit
 
 def compressed(scaled: Array) -> Array:
     """Return `scaled` with cells beyond the limit on a logarithmic scale, changed in place."""
-    far = np.abs(scaled) > LINEAR_LIMIT
+    if not (far := np.abs(scaled) > LINEAR_LIMIT).any():
+        return scaled
     sizes = np.minimum(np.abs(scaled[far]), np.finfo(float).max)
     scaled[far] = np.sign(scaled[far]) * LINEAR_LIMIT * (1 + np.log(sizes / LINEAR_LIMIT))
     return scaled
@@ -49,7 +50,7 @@ class View:
     def project(self, rows: Array) -> tuple[Array, Array]:
         """The coordinates of finite rows, and the squared length of each row's residual."""
         scaled = self.scaled(rows)
-        if not np.vdot(scaled, scaled) < LINEAR_LIMIT**2:
+        if not np.vdot(cells := scaled.ravel("K"), cells) < LINEAR_LIMIT**2:
             scaled = compressed(scaled)
         kept, residuals = self._kept(scaled)
         return np.hstack([kept, scaled @ self.gaps.T]) if len(self.gaps) else kept, residuals
