@@ -149,7 +149,8 @@ def describe(rows: Array, p: Array, unit: Array) -> tuple[Array, Array]:
         return np.zeros(d), np.empty((0, d))
     rows = rows - rows[p.argmax()]  # equal rows then get a deviation of exactly zero
     rows -= p @ rows / held
-    rows = compressed(rows / unit)
+    with np.errstate(over="ignore"):
+        rows = compressed(rows / unit)
     rows *= np.sqrt(p / held)[:, None]
     deviations = np.sqrt(np.einsum("ij,ij->j", rows, rows))
     loadings = _loadings(rows / np.where(deviations > 0, deviations, 1), held)

@@ -25,7 +25,7 @@ def matches(rows: Array, point: Array) -> Indices:
 
 def likeliest(chances: Singles | Array) -> Indices:
     """For each column of `chances`, the likeliest entry, or -1 if none at all is likelier."""
-    best, countdown = chances.max(axis=0, initial=0), np.arange(len(chances), 0, -1, np.int32)
+    best, countdown = chances.max(axis=0, initial=0), np.arange(len(chances), 0, -1, dtype="i4")
     first = len(chances) - np.max((chances == best) * countdown[:, None], axis=0, initial=0)
     return ((first + 1) * (best > 1 - chances.sum(axis=0)) - 1).astype(np.intp)
 

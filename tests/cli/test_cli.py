@@ -219,7 +219,7 @@ def test_flags_reach_the_estimator(table, run):
         ("fit t.csv --w-low nan", 2, "0.02 or 2%"),
         ("fit t.csv --seed -1", 2, "whole number"),
         ("fit t.csv --group-std 0", 2, "a finite number above 0"),
-        ("fit t.csv --w-low 0.0001", 2, "the limit is 0.0005"),
+        ("fit t.csv --w-low 0.00001", 2, "the limit is 0.00005"),
         ("fit t.csv --columns eats", 1, "Did you mean 'east'"),
         ("fit t.csv --columns site", 1, "Not a numeric column"),
         ("fit t.csv --exclude east north site", 1, "No column remains"),

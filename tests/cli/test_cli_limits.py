@@ -2,6 +2,7 @@
 
 import datetime
 import json
+from dataclasses import make_dataclass
 from decimal import Decimal
 from pathlib import Path
 
@@ -64,7 +65,8 @@ def test_a_text_just_over_the_limit_is_refused_unread(run, monkeypatch):
     counts = pd.DataFrame(RNG.poisson(3, (40, 5_001))).add_prefix("gene")
     counts.to_csv("over.csv")
     counts.iloc[:, 1:].assign(plate_id=7, rare=[1.5] + [None] * 39, kind="b").to_csv("at.csv")
-    monkeypatch.setattr("ldml.tables._text.clean_table", lambda *_: "read in full")
+    in_full = make_dataclass("InFull", [("file", object, None)])
+    monkeypatch.setattr("ldml.tables._text.clean_table", lambda *_: in_full())
     assert "5,001 columns of numbers" in run("fit over.csv", 1)[1]
-    assert open_table("at.csv", Options(for_fit=True), []) == "read in full"
-    assert open_table("over.csv", Options(exclude=["gene0"], for_fit=True), []) == "read in full"
+    assert type(open_table("at.csv", Options(for_fit=True), [])) is in_full
+    assert type(open_table("over.csv", Options(exclude=["gene0"], for_fit=True), [])) is in_full

@@ -193,9 +193,9 @@ def test_the_ablations_stages_see_every_row(group_std):
     seen = []
 
     class Watched(_ablation.VARIANTS["k-means, 13 centres"]):
-        def _stages(self, X, w_low, rng):
+        def _stages(self, X, *settings):
             seen.append(len(X))
-            return super()._stages(X, w_low, rng)
+            return super()._stages(X, *settings)
 
     sample = draw_sample("line", Sizes(_ablation.STAGE_ROWS, 4), 0)
     Watched(sample.w_low, group_std=group_std, refine=False, random_state=0).fit(sample.X)

@@ -194,7 +194,7 @@ def test_booleans(rng):
     ("shape", "w_low", "cause"),
     [
         ((10**6, 5_001), 0.1, "5,001 columns, and the limit is 5,000"),
-        ((10**9, 2), 1e-4, "limit is 0.0005"),
+        ((10**9, 2), 1e-5, "limit is 0.00005"),
         ((10**9, 4_000), 5e-4, "limit is.*Raise w_low"),
     ],
 )
