@@ -15,7 +15,7 @@ from scipy.special import softmax
 from .._common import Array, Rng
 from .dips import depth
 from .grow import FEWEST_ROWS
-from .link import LEAST_COST, Cluster, Linkage, bhattacharyya, heights, link, ward_costs
+from .link import Cluster, Linkage, bhattacharyya, heights, link
 from .._model.components import Components, squared_radius
 
 # %% ../../nbs/library/fit/12_cut.ipynb #3882c2e2
@@ -89,7 +89,7 @@ class Rule:
 
     def holds_apart(self, a: Cluster, b: Cluster, height: float) -> bool:
         """Whether the merge of two clusters, at this height, should be undone."""
-        distance, noise = np.sum(bhattacharyya(a, [b])), len(a.centre) * (1 / a.size + 1 / b.size)
+        distance, noise = bhattacharyya(a, [b]).total[0], len(a.centre) * (1 / a.size + 1 / b.size)
         if distance > self.bars.far + noise:
             return True
         if fragments := [cluster for cluster in (a, b) if cluster.won < self.bars.fewest]:
@@ -101,9 +101,7 @@ class Rule:
             return a.density_over(b) > 1
         if height > self.bars.high and is_cluster_in_field(a, b):
             return True
-        is_fine = distance < TOUCHING and ward_costs(a, [b])[0] < LEAST_COST * self.inertia
-        bar = self.bars.deep * (2 if is_fine else 1) + OPTIMISM * noise
-        return self._dips(a, b, bar)
+        return self._dips(a, b, self.bars.deep + OPTIMISM * noise)
 
     def _dips(self, a: Cluster, b: Cluster, bar: float) -> bool:
         own = rows_of_pair(self.Z, a, b)

@@ -34,8 +34,10 @@ def _own_view(search: Search, outer: View, rows: Array, w_low: float) -> tuple[V
     return search.view(units, rows, w_low) if units.dimension else units, rows
 
 
-def _look(search: Search, outer: Level, rows: Array, cluster: Cluster, bars: Bars) -> Level | None:
-    """The clusters among one cluster's rows, or None if there is nothing to look at."""
+def _look(
+    search: Search, outer: Level, rows: Array, cluster: Cluster, bars: Bars
+) -> tuple[Level, Array] | None:
+    """The clusters among one cluster's rows, and those rows; or None if there is nothing to see."""
     own = np.sort(cluster.rows())
     w_low = max(min(search.group_rows / len(own), PART_SHARE), FEWEST_GROUP_ROWS / len(own))
     if not (len(outer.view.axes) or cluster.is_rest):  # its rare parts have been sought already
@@ -54,9 +56,7 @@ def _look(search: Search, outer: Level, rows: Array, cluster: Cluster, bars: Bar
     if cluster.is_rest and _surrounds(outer, cluster):
         listed = inner.standouts.items()
         inner.standouts = {i: s for i, s in listed if not _is_flat(inner, inner.clusters[i])}
-    if cluster.is_rest:
-        look_inside(search, inner, rows, rest_too=False)
-    return inner
+    return inner, rows
 
 # %% ../../nbs/library/fit/16_inside.ipynb #7497e0dd
 FLAT_CHANCE = 0.05  # a needless second look costs only time
@@ -83,16 +83,18 @@ def _stands(inner: Level, bars: Bars) -> bool:
     return len(parts) > 1 and (2 * listed > len(inner.Z) or is_flat(inner.Z, FLAT_CHANCE))
 
 
-def look_inside(search: Search, level: Level, rows: Array, rest_too: bool = True) -> None:
+def look_inside(search: Search, level: Level, rows: Array, is_first: bool = True) -> None:
     """Give `level` an inner level for each doubtful cluster that turns out to have parts."""
     for i, cluster in enumerate(level.clusters):
         if i in level.standouts:
             bars = search.bars if _is_flat(level, cluster) else STRICT
             is_doubtful = bars is not STRICT or len(level.view.axes) > 0
-            inner = _look(search, level, rows, cluster, bars) if is_doubtful else None
-            if inner and _stands(inner, bars):
+        else:
+            bars = search.bars
+            is_doubtful = is_first and cluster.is_rest and cluster.count >= search.fewest
+        if is_doubtful and (seen := _look(search, level, rows, cluster, bars)):
+            inner, own = seen
+            if inner.standouts if cluster.is_rest else _stands(inner, bars):
                 level.inner[i] = inner
-        elif rest_too and cluster.is_rest and cluster.count >= search.fewest:
-            inner = _look(search, level, rows, cluster, search.bars)
-            if inner and inner.standouts:
-                level.inner[i] = inner
+                if is_first and bars is not STRICT:
+                    look_inside(search, inner, own, is_first=False)

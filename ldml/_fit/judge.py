@@ -54,7 +54,7 @@ def standout(
     depths, fewest = [2 * np.sqrt(cluster.size)], max(share * cluster.size, FEWEST_ROWS)
     others = [c for c in others if c is not cluster and c.count >= fewest]
     if others and cluster.count >= FEWEST_ROWS:
-        place, shape = bhattacharyya(cluster, others)
+        place, shape, _ = bhattacharyya(cluster, others)
         for i in np.argsort(place + shape)[:RIVALS]:
             pair = rows_of_pair(Z, *sorted((cluster, others[i]), key=lambda c: c.log_volume))
             around = radial_depth(*pair) if shape[i] > SIDE_BY_SIDE * place[i] else 0
