@@ -169,7 +169,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                 'ldml._fit.link.Cluster.union': ('library/fit/link.html#cluster.union', 'ldml/_fit/link.py'),
                                 'ldml._fit.link.Cluster.width': ('library/fit/link.html#cluster.width', 'ldml/_fit/link.py'),
                                 'ldml._fit.link.Distances': ('library/fit/link.html#distances', 'ldml/_fit/link.py'),
-                                'ldml._fit.link.Distances.total': ('library/fit/link.html#distances.total', 'ldml/_fit/link.py'),
                                 'ldml._fit.link.Linkage': ('library/fit/link.html#linkage', 'ldml/_fit/link.py'),
                                 'ldml._fit.link._nearest': ('library/fit/link.html#_nearest', 'ldml/_fit/link.py'),
                                 'ldml._fit.link.bhattacharyya': ('library/fit/link.html#bhattacharyya', 'ldml/_fit/link.py'),

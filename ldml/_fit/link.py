@@ -102,11 +102,6 @@ class Distances(NamedTuple):
     shape: Array
     contrast: Array  # the higher peak over the lower, on the line between the two
 
-    @property
-    def total(self) -> Array:
-        """The distances."""
-        return self.place + self.shape
-
 
 def bhattacharyya(one: Cluster, others: list[Cluster]) -> Distances:
     """The distance from `one` to each of `others`."""
