@@ -138,7 +138,7 @@ def undo_merges(linkage: Linkage, rule: Rule) -> list[Cluster]:
     return below.popitem()[1]
 
 
-REPEATED = 0.5  # of the depth that first parted two clusters; they must show that much again
+REPEATED = 0.25  # of the depth that first parted two clusters; they must show that much again
 
 
 def default_cut(parts: list[Cluster], rule: Rule) -> list[Cluster]:
