@@ -8,9 +8,8 @@ __all__ = ['ListDecodableMixture']
 # %% ../nbs/library/04_estimator.ipynb #a23c30ab
 import warnings
 from copy import copy, deepcopy
-from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -19,42 +18,23 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._common import Array, Rng
 from ._files import FilePath
-from ._fit.advice import advice, set_aside
 from ._fit.calibration import CORE, KnownScale, OwnScale
 from ._fit.candidates import Finder
-from ._fit.measure import measure, settled
-from ldml._fit.parameters import (
-    GROUP_ROWS,
-    check_columns_match,
-    check_settings,
-    generator,
-    sample_size,
-)
-from ._fit.repeats import ordinary_copies
+from ._fit.parameters import check_columns_match, check_settings, generator
+from ._fit.run import fit_plain, fit_uneven, notes_on
 from ._model import cuts
 from ._model.density import Density, density, list_density
 from ._model.entries import pooled_moments
-from ._model.filling import filled_in
-from ._model.labeller import Labeller
-from ._model.passes import remeasured
 from ._model.pickles import register_former_modules
 from ._model.placer import Placer, marginalises
 from ._model.storage import AnyLabeller, Stored, from_plain, read_model, to_plain, write_model
 from ._model.tree import Tree, as_table, unlinked
-from ._rows.blocks import Source, is_complete
-from ._rows.checks import listing
+from ._rows.blocks import Source
 from ._rows.labelled import FrameLabeller, free_name
-from ._rows.notes import column_notes, memory_remedy, missing_note
+from ._rows.notes import memory_remedy
 from ._rows.sources import as_source
 from ._rows.threads import one_blas_thread
-from ldml._rows.weights import (
-    checked_weights,
-    effective_rows,
-    has_a_cell,
-    resampled,
-    sample_length,
-    weighted_total,
-)
+from ._rows.weights import checked_weights, weighted_total
 from .algorithm import full_algorithm, without_separation
 from .constants import Constants, PaperConstants
 from .inner_stage import Hypotheses
@@ -298,102 +278,6 @@ class _FittedList(_PlacingList):
         check_is_fitted(self)
         return plot_entries(self, X, ax, on)
 
-# %% ../nbs/library/04_estimator.ipynb #43bb9044
-_SETTLING = 10  # samples; the borders between entries then have a third of one sample's error
-_SETTLING_CELLS = 2**24  # 128 MB
-
-
-class _Found(NamedTuple):
-    tree: Tree
-    labeller: Labeller  # of the leaves
-    sample: Array
-    usable: int  # rows that were not set aside
-    notes: list[str]
-
-
-def _no_rows(source: Source, marginalise: bool, which: str = "") -> ValueError:
-    remedy = missing_note(source, 0) or "Leave out columns, or fill in their cells."
-    remedy += " With missing='marginalise', a row needs only one cell."
-    problem = " in every cell." if marginalise else f". {remedy}"
-    which = which or f"{source.count():,} rows"
-    return ValueError(f"Each of the {which} holds NaN or an infinite value{problem}")
-
-
-def _fit_plain(finder: Finder, n_entries: int | None, source: Source, rng: Rng) -> _Found:
-    sample, n = source.sample(sample_size(finder.w_low, source), rng)
-    if not len(sample):
-        raise _no_rows(source, False)
-    tree, labeller = measure(finder.candidates(sample, rng), n_entries, source, sample, n)
-    return _Found(tree, labeller, sample, int(tree.n_rows), [])
-
-
-def _names_of(source: Source, chosen: Any) -> str:
-    return listing(
-        (source.names or range(len(chosen)))[at] for at in np.flatnonzero(chosen).tolist()
-    )
-
-
-def _weighted_samples(
-    source: Source, weights: Array, w_low: float, marginalise: bool, rng: Rng
-) -> tuple[Array, Array]:
-    """Complete rows to search, and rows in true proportion to their weights."""
-    size, length = sample_size(w_low, source), sample_length(weights, w_low, GROUP_ROWS)
-    positions, copies = resampled(weights, round(min(size, length)), rng)
-    rows = source.take(positions)
-    if (empty := ~np.isfinite(rows).any(axis=0)).any():
-        raise ValueError(
-            f"None of {len(rows):,} sampled rows has a number in column "
-            f"{_names_of(source, empty)}. Leave it out."
-        )
-    order = rng.permutation(len(rows))
-    rows, copies = filled_in(rows[order], w_low, rng), copies[order]
-    ordinary = ordinary_copies(rows, copies, weights[positions[order]] / weights.sum(), w_low)
-    searched = rng.permutation(rows.repeat(ordinary, axis=0))
-    more = round(min(_SETTLING * size, _SETTLING_CELLS / source.n_columns, length))
-    if more > size and not marginalise:
-        positions, copies = resampled(weights, more, rng)
-        rows = source.take(positions)
-    return searched, rng.permutation(rows.repeat(copies, axis=0))
-
-
-def _fit_uneven(
-    finder: Finder, n_entries: int | None, source: Source, weights: Any, marginalise: bool, rng: Rng
-) -> _Found:
-    test = has_a_cell if marginalise else is_complete
-    usable = np.asarray(source.map(test, np.bool_, "Counting rows"))
-    weights, weighted = usable * weights, np.ndim(weights)
-    if not weights.any():
-        raise _no_rows(source, marginalise, "rows with a weight" * weighted)
-    weights /= weights.max()
-    searched, rows = _weighted_samples(source, weights, finder.w_low, marginalise, rng)
-    found, sample = finder.candidates(searched, rng), rows[: sample_size(finder.w_low, source)]
-    if len(rows) == len(sample) and weights[weights > 0].min() < 1:  # or `measure` does it
-        found.labeller = settled(found.labeller, found.forest.groups(), as_source(rows), sample)
-    tree, labeller = measure(found, n_entries, as_source(rows), sample, len(rows))
-    tree, unseen = remeasured(tree, labeller, source, weights, marginalise)
-    notes = [
-        f"The rows of entry {entry} have no cells in {_names_of(source, lacks)}, so its mean "
-        "there is borrowed from the nearest rows that have."
-        for entry, lacks in enumerate(unseen)
-        if lacks.any()
-    ]
-    tree = replace(tree, n_rows=effective_rows(weights, finder.w_low))
-    return _Found(tree, labeller, searched, int(usable.sum()), notes)
-
-# %% ../nbs/library/04_estimator.ipynb #408a72ca
-def _notes(found: _Found, finder: Finder, source: Source, marginalise: bool) -> list[str]:
-    n, worth = source.count(), round(found.tree.n_rows)
-    notes = set_aside(n, found.usable)
-    if marginalise and notes:
-        notes = [f"{n - found.usable:,} of {n:,} rows have no cell at all, and are labelled -1."]
-    labeller = found.labeller.renumbered(found.tree.entries)
-    for note in advice(finder.w_low, finder.group_std, worth, worth, labeller, found.sample):
-        notes.append(
-            note.replace(" and n=", " and an effective n=") if worth < found.usable else note
-        )
-    complete = n if marginalise else found.usable
-    return notes + found.notes + column_notes(source, found.sample, complete)
-
 # %% ../nbs/library/04_estimator.ipynb #6d09d590
 class ListDecodableMixture(ClusterMixin, _FittedList):
     """Find a short list that aims to hold the mean of every group, however many the outliers.
@@ -468,16 +352,16 @@ class ListDecodableMixture(ClusterMixin, _FittedList):
         with memory_remedy(), one_blas_thread():
             holes = holes and source.count(complete=True) < source.count()
             if holes or np.min(weights) < 1:
-                found = _fit_uneven(finder, self.n_entries, source, weights, holes, rng)
+                found = fit_uneven(finder, self.n_entries, source, weights, holes, rng)
             else:
-                found = _fit_plain(finder, self.n_entries, source, rng)
+                found = fit_plain(finder, self.n_entries, source, rng)
             names = None if source.names is None else list(source.names)
             self._adopt(Stored(names, dict(source.preprocessing), found.tree, found.labeller))
             self.labels_ = source.map(self._placer().labels, np.intp, "Labelling")
         if isinstance(X, pd.DataFrame) and list(X.columns) != list(range(X.shape[1])):
             self._headings = list(X.columns)
         notes = [] if source is X else [*source.notes]  # whoever made the source has told them
-        for note in notes + _notes(found, finder, source, holes):
+        for note in notes + notes_on(found, finder, source, holes, self.n_entries is None):
             warnings.warn(note, stacklevel=2)
         return self
 

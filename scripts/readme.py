@@ -37,7 +37,7 @@ def real_lines(results: pd.DataFrame) -> list[list[str]]:
             f"Mean F1 on {len(ours)} labelled public tables, each method at its default"
             f" ({EVIDENCE})",
             f"{ours.mean():.2f}. Its cut was tuned on {tuned.sum()} of them. On the rest, which"
-            f" were watched but not fitted, it has {ours[~tuned].mean():.2f} to"
+            f" were watched too, it has {ours[~tuned].mean():.2f} to"
             f" {peers[~tuned].mean().idxmax()}'s {peers[~tuned].mean().max():.2f}",
             _leaders(default),
         ],
