@@ -107,7 +107,8 @@ class Rule:
         if height > self.bars.high and shape > ALIKE and is_cluster_in_field(a, b):
             return True
         is_fine = distance < TOUCHING and ward_costs(a, [b])[0] < FINE_COST * self.inertia
-        scale = 2 if is_fine else np.clip(height / USUAL_HEIGHT, 1, MOST_RELIEF) ** -0.5
+        relief = np.clip(height / USUAL_HEIGHT, 1, MOST_RELIEF)
+        scale = relief**-0.5 if relief > 1 else 1 + is_fine
         return self._dips(a, b, scale * self.bars.deep + OPTIMISM * max(noise, min(place, shape)))
 
     def _dips(self, a: Cluster, b: Cluster, bar: float) -> bool:
