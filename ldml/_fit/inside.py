@@ -81,7 +81,8 @@ def _stands(inner: Level, bars: Bars) -> bool:
     parts = [c for c in parts if bars is STRICT or not c.is_rest]
     listed = sum(inner.clusters[i].count for i in inner.standouts)
     strays = len(inner.Z) - sum(c.count for c in inner.clusters)
-    return (len(parts) > 1 or strays >= FEWEST_GROUP_ROWS) and (2 * listed > len(inner.Z) or is_flat(inner.Z, FLAT_CHANCE))
+    is_parted = len(parts) > 1 or strays >= FEWEST_GROUP_ROWS
+    return is_parted and (2 * listed > len(inner.Z) or is_flat(inner.Z, FLAT_CHANCE))
 
 
 def look_inside(search: Search, level: Level, rows: Array, is_first: bool = True) -> None:

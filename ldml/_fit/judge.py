@@ -4,16 +4,19 @@
 
 # %% auto #0
 __all__ = ['LISTED_SHARE', 'TIGHTER', 'INSIDE', 'RIVALS', 'SIDE_BY_SIDE', 'RIVAL_SHARE', 'DENSER', 'CLEAR_DIP', 'enough_rows',
-           'is_background', 'standout', 'judge']
+           'is_background', 'standout', 'rises_from_floor', 'judge']
 
 # %% ../../nbs/library/fit/15_judge.ipynb #2232afd3
 import numpy as np
+from scipy.special import logsumexp
 
 from .._common import Array
-from .cut import rows_of_pair
+from .cut import TEST_ROWS, rows_of_pair
 from .dips import dip_depth, is_flat, line_scores, radial_depth, squared_radii
 from .grow import FEWEST_ROWS
 from .link import Cluster, bhattacharyya
+from .novelty import chance_gain
+from .._model.components import Components
 
 # %% ../../nbs/library/fit/15_judge.ipynb #0b863b05
 LISTED_SHARE = 0.6
@@ -62,12 +65,25 @@ def standout(
     return float(min(depths))
 
 # %% ../../nbs/library/fit/15_judge.ipynb #74550780
+def rises_from_floor(Z: Array, components: Components, cluster: Cluster) -> bool:
+    """Whether a cluster adds more to the floor's likelihood than a chance clump would."""
+    share, own = min(TEST_ROWS / cluster.size, 1), components.only(cluster.members)
+    claims = logsumexp(own.log_claims(own.distances_to(Z[: int(share * len(Z))])), axis=0)
+    odds = claims - np.log(components.counts[-1]) + components.log_box
+    return bool(np.logaddexp(0, odds).sum() - share * cluster.size > chance_gain(*Z.shape))
+
+
 DENSER = 2.0  # a patch of level background is as dense as the rest of it
 CLEAR_DIP = 3.0  # in deviations of counting noise
 
 
-def judge(Z: Array, clusters: list[Cluster], fewest: float) -> dict[int, float]:
-    """The positions of the clusters to list, each with its standout."""
+def judge(
+    Z: Array, clusters: list[Cluster], fewest: float, floored: Components | None = None
+) -> dict[int, float]:
+    """The positions of the clusters to list, each with its standout.
+
+    If the last cluster is a floor, `floored` has the components.
+    """
     large = {i: c for i, c in enumerate(clusters) if c.count >= fewest}
     background = {i: c for i, c in large.items() if is_background(Z, c, [*large.values()])}
     return {
@@ -77,6 +93,8 @@ def judge(Z: Array, clusters: list[Cluster], fewest: float) -> dict[int, float]:
         and not c.is_rest
         and all(
             c.density_over(b) > DENSER or standout(Z, c, [b]) > CLEAR_DIP
-            for b in background.values()
+            for j, b in background.items()
+            if not (floored and j == len(clusters) - 1)
         )
+        and (floored is None or c is clusters[-1] or rises_from_floor(Z, floored, c))
     }

@@ -99,7 +99,8 @@ class Search:
         parts, total = singletons(Z, components, self.rng), inertia(Z) / share
         clusters = default_cut(parts, Rule(Z, components, total, bars, self.rng))
         clusters.sort(key=lambda cluster: max(cluster.members))  # any floor comes last
-        standouts = judge(Z, clusters, self.fewest)
+        has_floor = components.has_floor and clusters[-1].is_mostly(components, -1)
+        standouts = judge(Z, clusters, self.fewest, components if has_floor else None)
         return Level(view, Z, residuals, total, components, parts, clusters, standouts)
 
     @property

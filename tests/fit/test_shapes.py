@@ -147,3 +147,17 @@ def test_three_peaks_among_few_numbers(rng):
 def test_the_moment_filter_lists_each_clean_group_once(rng):
     sample = assembled([rng.normal(mean, 1, (400, 80)) for mean in 25 * np.eye(3, 80)])
     assert_finds(fit(sample.X, 0.1, group_std=1, list_decoder=MomentFilter()), sample)
+
+
+# Level background.
+
+
+def test_a_group_that_is_little_denser_than_the_floor_under_it(rng):
+    X = np.vstack([rng.normal(5, 1, (200, 2)), rng.uniform(-20, 20, (19_800, 2))])
+    assert np.allclose(fit(X, 0.0075).means_, [[5, 5]], atol=0.5)
+
+
+@pytest.mark.filterwarnings("ignore:Nothing stands out")
+def test_chance_clumps_on_a_floor_are_no_entries(rng):
+    lengths = [len(fit(rng.random((1000, 3)), 0.01).means_) for _ in range(5)]
+    assert max(lengths) <= 1

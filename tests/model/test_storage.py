@@ -180,7 +180,7 @@ def test_a_model_of_format_version_1_still_opens():
 DATA = Path(__file__).parent / "data"
 
 
-@pytest.mark.parametrize("name", ["pickled_v1.pickle", "model_v2.json"])
+@pytest.mark.parametrize("name", ["pickled_v1.pickle", "model_v2.json", "model_v3.json"])
 def test_a_stored_model_gives_the_answers_that_it_gave(name, path):
     """Each file's answers were recorded by the release that wrote it. Leave both as they are."""
     stored = DATA / name
@@ -194,6 +194,12 @@ def test_a_stored_model_gives_the_answers_that_it_gave(name, path):
         chances = each.predict_proba(answers["rows"])
         likeliest = np.column_stack([1 - chances.sum(axis=1), chances]).argmax(axis=1) - 1
         assert_array_equal(likeliest, answers["labels"])
+
+
+def test_a_stored_tree_is_cut_as_it_was():
+    answers = json.loads((DATA / "model_v3_answers.json").read_bytes())
+    finer = load(DATA / "model_v3.json").cut(len(answers["means"]) + 2)
+    assert_array_equal(finer.predict(answers["rows"]), answers["finer"])
 
 
 def test_a_pickle_names_no_private_module_and_carries_its_version(model):
