@@ -133,8 +133,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                 'ldml._fit.gaps.widest_gaps': ('library/fit/gaps.html#widest_gaps', 'ldml/_fit/gaps.py'),
                                 'ldml._fit.gaps.with_gaps': ('library/fit/gaps.html#with_gaps', 'ldml/_fit/gaps.py')},
             'ldml._fit.grow': { 'ldml._fit.grow.Chunk': ('library/fit/grow.html#chunk', 'ldml/_fit/grow.py'),
-                                'ldml._fit.grow.Chunk.doubles': ('library/fit/grow.html#chunk.doubles', 'ldml/_fit/grow.py'),
-                                'ldml._fit.grow.Chunk.singles': ('library/fit/grow.html#chunk.singles', 'ldml/_fit/grow.py'),
                                 'ldml._fit.grow.Chunk.terms': ('library/fit/grow.html#chunk.terms', 'ldml/_fit/grow.py'),
                                 'ldml._fit.grow._alive': ('library/fit/grow.html#_alive', 'ldml/_fit/grow.py'),
                                 'ldml._fit.grow._grown': ('library/fit/grow.html#_grown', 'ldml/_fit/grow.py'),

@@ -9,7 +9,6 @@ __all__ = ['PRIOR_ROWS', 'LEAST_SHRINKAGE', 'ROUND', 'OWN_WIDTHS', 'TINY', 'THIN
 
 # %% ../../nbs/library/fit/09_grow.ipynb #2fe9bbdf
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -83,26 +82,20 @@ def _start(Z: Array, hypotheses: Hypotheses, others: int) -> Components:
 SINGLE_REACH = 100.0  # deviations from the origin; single precision then blurs a width by 2%
 
 
-@dataclass(frozen=True)
+@dataclass
 class Chunk:
     """Some rows, and how many rows each stands for."""
 
     Z: Array
     weights: Singles
-
-    @cached_property
-    def doubles(self) -> Array:
-        """The rows' `products`."""
-        return products(self.Z)
-
-    @cached_property
-    def singles(self) -> Array:
-        """The same in single precision, which is twice as quick to multiply."""
-        return products(self.Z, np.float32)
+    _terms: Array | None = None
 
     def terms(self, components: Components) -> Array:
         """The rows' `products`, as precise as these components need."""
-        return self.singles if components.remoteness < SINGLE_REACH else self.doubles
+        kind = np.float32 if components.remoteness < SINGLE_REACH else np.float64
+        if self._terms is None or self._terms.dtype != kind:
+            self._terms = products(self.Z, kind)
+        return self._terms
 
 
 def chunked(Z: Array, weights: Array | float = 1.0) -> list[Chunk]:
