@@ -14,10 +14,10 @@ from .._common import LOWEST_SHARE, Array, Indices, Mask, Rng
 from .assemble import assemble
 from .axes import MOST_AXES, choose_units, principal_axes
 from .cells import Scale, Stages, all_of, moved, propose
-from .cover import COVER_SHARE, as_found, cover
+from .cover import as_found, cover
 from .forest import Forest
 from .inside import look_inside
-from .judge import LISTED_SHARE, enough_rows
+from .judge import enough_rows
 from .link import Cluster
 from .parameters import FEWEST_GROUP_ROWS
 from .repeats import split_repeats
@@ -143,7 +143,7 @@ class Finder:
     def candidates(self, sample: Array, rng: Rng) -> Candidates:
         """The sample's leaves, and the tree above them."""
         w_low = max(self.w_low, min(FEWEST_GROUP_ROWS / len(sample), LARGEST_RAISE))
-        fewest = enough_rows(w_low, len(sample), COVER_SHARE if self.group_std else LISTED_SHARE)
+        fewest = enough_rows(w_low, len(sample))
         points, copies, stands_for = split_repeats(sample, fewest)
         rows, counts = sample[stands_for > 0], stands_for[stands_for > 0]
         view, seen = choose_units(rows if len(rows) else sample, w_low, self.group_std, rng)

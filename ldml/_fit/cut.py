@@ -59,6 +59,8 @@ UNEVEN = 3.0  # between two directions' ratios of variance; a heavy tail's are a
 
 def is_cluster_in_field(tight: Cluster, wide: Cluster) -> bool:
     """Whether `tight` is far the denser, and owes that to some directions and not to all."""
+    if tight.size > CONTRAST * wide.size:  # so few rows are a tail, not a field
+        return False
     ratios = np.log(np.abs(np.linalg.eigvals(np.linalg.solve(tight.scatter, wide.scatter))))
     return tight.density_over(wide) > CONTRAST and bool(np.ptp(ratios) > np.log(UNEVEN))
 

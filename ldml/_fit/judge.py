@@ -22,10 +22,10 @@ from .._model.components import Components
 LISTED_SHARE = 0.6
 
 
-def enough_rows(w_low: float, n: int, share: float = LISTED_SHARE) -> float:
+def enough_rows(w_low: float, n: int) -> float:
     """The fewest of `n` sampled rows for which a cluster is listed."""
     expected = w_low * n
-    return max(min(share * expected, expected - 3 * np.sqrt(expected)), expected / 2)
+    return max(min(LISTED_SHARE * expected, expected - 3 * np.sqrt(expected)), expected / 2)
 
 # %% ../../nbs/library/fit/15_judge.ipynb #56030e94
 TIGHTER = 1.5  # the ratio of widths from which one cluster is tighter than another
