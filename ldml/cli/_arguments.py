@@ -30,7 +30,7 @@ def _share(text: str) -> float:
             f"expected a share above 0 and at most 1, such as 0.02 or 2%; got {text!r}"
         )
     if value < LOWEST_SHARE:
-        raise argparse.ArgumentTypeError(f"the limit is {LOWEST_SHARE}; got {text!r}")
+        raise argparse.ArgumentTypeError(f"the limit is {LOWEST_SHARE:.5f}; got {text!r}")
     return value
 
 
