@@ -113,7 +113,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                'ldml._fit.cut.undo_merges': ('library/fit/cut.html#undo_merges', 'ldml/_fit/cut.py')},
             'ldml._fit.dips': { 'ldml._fit.dips.depth': ('library/fit/dips.html#depth', 'ldml/_fit/dips.py'),
                                 'ldml._fit.dips.dip_depth': ('library/fit/dips.html#dip_depth', 'ldml/_fit/dips.py'),
-                                'ldml._fit.dips.gap': ('library/fit/dips.html#gap', 'ldml/_fit/dips.py'),
                                 'ldml._fit.dips.is_flat': ('library/fit/dips.html#is_flat', 'ldml/_fit/dips.py'),
                                 'ldml._fit.dips.line_scores': ('library/fit/dips.html#line_scores', 'ldml/_fit/dips.py'),
                                 'ldml._fit.dips.radial_depth': ('library/fit/dips.html#radial_depth', 'ldml/_fit/dips.py'),

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LINE_SLACK', 'LEAST_RIDGE', 'RADIAL_SLACK', 'CENTRAL', 'FALSE_ALARM', 'VALLEY_WEIGHT', 'SPARE_ROWS', 'dip_depth',
-           'line_scores', 'gap', 'radial_depth', 'squared_radii', 'is_flat', 'valley', 'depth']
+           'line_scores', 'radial_depth', 'squared_radii', 'is_flat', 'valley', 'depth']
 
 # %% ../../nbs/library/fit/13_dips.ipynb #72e4f5a7
 import numpy as np
@@ -67,11 +67,6 @@ def line_scores(first: Array, second: Array) -> tuple[Array, Array]:
     leverages = weights * (np.einsum("ij,ij->i", solved, X) + 1)
     scores = (solved @ target - leverages * labels) / (1 - leverages)
     return scores[: len(first)], scores[len(first) :]
-
-
-def gap(first: Array, second: Array) -> float:
-    """The distance between the means of two sets of numbers, over their summed deviations."""
-    return float(abs(first.mean() - second.mean()) / (first.std() + second.std() + THINNEST))
 
 # %% ../../nbs/library/fit/13_dips.ipynb #d1549932
 RADIAL_SLACK = 0.5  # a skewed group's radii have shoulders, so only a shortfall of half counts
